@@ -48,7 +48,7 @@ pub enum SceneDiagnostic {
         shift: f64,
     },
     /// The configured dictionary cannot read the visible markers.
-    /// The dictionary named by `fitting` can, if their appearance is `rendition`.
+    /// `fitting` names a dictionary that can, and `rendition` is how the markers appear.
     Unreadable {
         fitting: String,
         rendition: MarkerAppearance,

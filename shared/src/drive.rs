@@ -96,9 +96,9 @@ mod tests {
         assert_eq!(drive.wheels(0.1, 0.0), Wheels { left: 0.305, right: 0.305 });
         assert_eq!(drive.wheels(0.0, 1.6), Wheels { left: -0.27, right: 0.27 });
         assert_eq!(drive.wheels(9.0, 0.0).left, 1.0);
-        let miswired = Drive { swap: true, invert_left: true, trim: 0.2, ..drive };
-        assert_eq!(miswired.wheels(0.1, 0.0), Wheels { left: 0.33, right: -0.28 });
-        let (speed, turn_rate) = miswired.velocity(miswired.wheels(0.1, -0.5));
+        let rewired_drive = Drive { swap: true, invert_left: true, trim: 0.2, ..drive };
+        assert_eq!(rewired_drive.wheels(0.1, 0.0), Wheels { left: 0.33, right: -0.28 });
+        let (speed, turn_rate) = rewired_drive.velocity(rewired_drive.wheels(0.1, -0.5));
         assert!((speed - 0.1).abs() < 1e-3);
         assert!((turn_rate + 0.5).abs() < 1e-2);
     }

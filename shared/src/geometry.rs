@@ -48,8 +48,8 @@ impl Vec2 {
     }
 
     pub fn rotated(self, angle: f64) -> Self {
-        let turn = Self::along(angle);
-        Self::new(self.x * turn.x - self.y * turn.y, self.x * turn.y + self.y * turn.x)
+        let rotation = Self::along(angle);
+        Self::new(self.x * rotation.x - self.y * rotation.y, self.x * rotation.y + self.y * rotation.x)
     }
 
     /// This vector in a frame whose x axis lies along the unit vector `facing`.
@@ -134,10 +134,10 @@ pub struct Cone {
 impl Cone {
     /// Whether a robot whose centre lies at `offset` is strictly inside the cone along `heading`.
     pub fn contains(self, heading: f64, offset: Vec2) -> bool {
-        let squared = offset.dot(offset);
+        let squared_distance = offset.dot(offset);
         // A zero offset has no bearing. Excluding it also keeps a robot from blocking itself.
-        squared > 0.0
-            && squared < self.radius * self.radius
+        squared_distance > 0.0
+            && squared_distance < self.radius * self.radius
             && wrap_angle(offset.angle() - heading).abs() < self.angle / 2.0
     }
 

@@ -41,12 +41,12 @@ pub fn require(condition: bool, reason: impl FnOnce() -> String) -> Result<(), I
 }
 
 /// Accepts a name that is safe as a file name, a database tag and a spreadsheet cell.
-pub fn plain_name(what: &str, name: &str) -> Result<(), InputError> {
+pub fn plain_name(label: &str, name: &str) -> Result<(), InputError> {
     let is_plain = name.len() <= 64
         && name.starts_with(|c: char| c.is_ascii_alphanumeric())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c));
     require(is_plain, || {
-        format!("{what} {name:?} must be 1 to 64 letters, digits, '_', '-' or '.', starting with a letter or digit")
+        format!("{label} {name:?} must be 1 to 64 letters, digits, '_', '-' or '.', starting with a letter or digit")
     })
 }
 
@@ -63,11 +63,11 @@ mod tests {
 
     #[test]
     fn extreme_values_use_scientific_notation() {
-        for (value, shown) in
+        for (value, expected) in
             [(1e308, "1e308"), (-2.5e-300, "-2.5e-300"), (3000.0, "3000"), (0.0, "0"), (f64::NAN, "NaN")]
         {
             for error in [within("share", value, 1.0, 2.0), positive("share", value, 2.0)] {
-                assert_eq!(error.unwrap_err().0.split(", not ").nth(1), Some(shown));
+                assert_eq!(error.unwrap_err().0.split(", not ").nth(1), Some(expected));
             }
         }
     }

@@ -72,8 +72,8 @@ impl FromStr for Size {
 
     fn from_str(text: &str) -> Result<Self, InputError> {
         let text = text.trim();
-        let listed = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')?.split_once(','));
-        let (width, height) = listed.or(text.split_once(['x', 'X', '×'])).unwrap_or((text, text));
+        let bracketed = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')?.split_once(','));
+        let (width, height) = bracketed.or(text.split_once(['x', 'X', '×'])).unwrap_or((text, text));
         match [width, height].map(|length| length.trim().parse()) {
             [Ok(width), Ok(height)] => Ok(Self { width, height }),
             _ => Err(InputError(format!(

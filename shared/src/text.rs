@@ -39,9 +39,9 @@ pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, InputError> {
     toml::from_str(&text).map_err(|error| {
         let Some(span) = error.span() else { return InputError(error.message().into()) };
         let before_error = &text.as_bytes()[..span.start.min(text.len())];
-        let index = before_error.iter().filter(|&&byte| byte == b'\n').count();
-        let line = text.lines().nth(index).unwrap_or_default();
-        InputError(format!("line {}: {}{}", index + 1, error.message().trim(), syntax_hint(line)))
+        let line_index = before_error.iter().filter(|&&byte| byte == b'\n').count();
+        let line = text.lines().nth(line_index).unwrap_or_default();
+        InputError(format!("line {}: {}{}", line_index + 1, error.message().trim(), syntax_hint(line)))
     })
 }
 
@@ -80,8 +80,8 @@ pub fn shell_word(word: &str) -> String {
 
 fn syntax_hint(line: &str) -> &'static str {
     let setting = line.split('#').next().unwrap_or_default();
-    let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
-    if !setting.contains('[') && setting.as_bytes().windows(3).any(decimal_comma) {
+    let is_decimal_comma = |bytes: &[u8]| bytes[0].is_ascii_digit() && bytes[1] == b',' && bytes[2].is_ascii_digit();
+    if !setting.contains('[') && setting.as_bytes().windows(3).any(is_decimal_comma) {
         " (write decimals with a point: 0.5, not 0,5)"
     } else if setting.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
         " (use straight quotes, not curly ones)"

@@ -11,14 +11,14 @@ pub(crate) fn bearing(vector: Vec2) -> f64 {
 /// The cosine and sine of an angle in [-π, π], to within 1e-6. Evaluates series for the half angle, then doubles it.
 #[inline(always)]
 pub(crate) fn cos_sin(angle: f32) -> (f32, f32) {
-    let (half, square) = (0.5 * angle, 0.25 * angle * angle);
-    let fourth_power = square * square;
+    let (half, half_squared) = (0.5 * angle, 0.25 * angle * angle);
+    let fourth_power = half_squared * half_squared;
     let series = |[a, b, c, d, e, f]: [f32; 6]| {
-        (a + b * square) + fourth_power * ((c + d * square) + fourth_power * (e + f * square))
+        (a + b * half_squared) + fourth_power * ((c + d * half_squared) + fourth_power * (e + f * half_squared))
     };
-    let sin = half * series([1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0]);
-    let cos = series([1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0, -1.0 / 3_690_000.0]);
-    (1.0 - 2.0 * sin * sin, 2.0 * sin * cos)
+    let half_sin = half * series([1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0]);
+    let half_cos = series([1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0, -1.0 / 3_690_000.0]);
+    (1.0 - 2.0 * half_sin * half_sin, 2.0 * half_sin * half_cos)
 }
 
 /// The angle of the vector (x, y), to within 2e-6. The series is Hastings's, from Abramowitz and Stegun 4.4.49.

@@ -58,8 +58,8 @@ impl Walls {
         for other in others {
             let to_other = other - from;
             let approach = to_other.dot(path);
-            let clearance = to_other.dot(to_other) - self.body_diameter * self.body_diameter;
-            let discriminant = approach * approach - squared_length * clearance;
+            let squared_distance_excess = to_other.dot(to_other) - self.body_diameter * self.body_diameter;
+            let discriminant = approach * approach - squared_length * squared_distance_excess;
             if approach > 0.0 && discriminant > 0.0 {
                 fraction = fraction.min((approach - discriminant.sqrt()) / squared_length);
             }
@@ -68,7 +68,7 @@ impl Walls {
     }
 }
 
-/// The largest number of bodies that random placement fits into a goal area. They cover 35% of it.
+/// The largest number of bodies that random placement fits into a goal area. That many cover 35% of the area.
 pub fn capacity(size: impl Into<Size>, body_diameter: f64) -> usize {
     let Size { width, height } = size.into();
     (0.35 * width * height / (std::f64::consts::FRAC_PI_4 * body_diameter * body_diameter)) as usize
@@ -119,10 +119,10 @@ mod tests {
             let mut bodies: Vec<Vec2> = poses.iter().map(|pose| pose.position()).collect();
             for mover in (0..10).cycle().take(300) {
                 let target = bodies[mover] + Vec2::along(random.angle()) * 0.2;
-                let at = ROOM.move_until_contact(bodies[mover], target, bodies.iter().copied());
-                bodies[mover] = at;
-                prop_assert!((at.x - 0.3).abs().max((at.y - 0.3).abs()) < 0.395 + 1e-9);
-                prop_assert_eq!(bodies.iter().filter(|body| body.distance(at) < BODY_DIAMETER - 1e-9).count(), 1);
+                let position = ROOM.move_until_contact(bodies[mover], target, bodies.iter().copied());
+                bodies[mover] = position;
+                prop_assert!((position.x - 0.3).abs().max((position.y - 0.3).abs()) < 0.395 + 1e-9);
+                prop_assert_eq!(bodies.iter().filter(|body| body.distance(position) < BODY_DIAMETER - 1e-9).count(), 1);
             }
         }
     }

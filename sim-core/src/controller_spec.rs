@@ -11,7 +11,7 @@ use std::fmt;
 ///
 /// Parsing a name never fails and never changes it, because a record may name a controller that this build lacks.
 /// A name does not give a policy's network or a script's feature set. [`Self::with_policy_from`] and
-/// [`Self::with_script_sensing`] add them. Equality includes both, so compare names to ignore them.
+/// [`Self::with_script_sensing`] add them. Equality compares the network and the feature set too.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "String", into = "String")]
 #[non_exhaustive]
@@ -71,7 +71,6 @@ impl ControllerSpec {
         if self.is_script() { Self::Script(sensing) } else { self }
     }
 
-    /// The policy, if it is loaded.
     pub fn policy(&self) -> Option<&Policy> {
         if let Self::Policy(policy) = self { Some(policy) } else { None }
     }
@@ -103,7 +102,7 @@ impl ControllerSpec {
         matches!(self, Self::BuiltIn(built_in) if built_in.uses_sigma())
     }
 
-    /// How much a robot must sense beyond its cone. `None` too while a policy or a script's feature set is missing.
+    /// How much a robot must sense beyond its cone. Also `None` for an unloaded policy or an unknown feature set.
     pub fn reach(&self) -> Option<Reach> {
         match self {
             Self::BuiltIn(built_in) => built_in.reach(),
@@ -144,9 +143,9 @@ impl Default for ControllerSpec {
 
 impl From<&str> for ControllerSpec {
     fn from(name: &str) -> Self {
-        let mut known = Self::built_ins().chain([Self::Script(None), Self::Orca]).chain(Self::PLANNERS);
-        match known.find(|known| known.name() == name) {
-            Some(known) => known,
+        let mut controllers = Self::built_ins().chain([Self::Script(None), Self::Orca]).chain(Self::PLANNERS);
+        match controllers.find(|controller| controller.name() == name) {
+            Some(controller) => controller,
             None if Policy::is_policy_name(name) => Self::UnloadedPolicy(name.into()),
             None => Self::Unknown(name.into()),
         }

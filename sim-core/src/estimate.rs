@@ -44,13 +44,11 @@ impl Estimate {
         (self.count > 0).then_some(self.mean)
     }
 
-    /// The values' standard deviation.
     pub fn std_dev(&self) -> Option<f64> {
         let effective_weight = self.weight - self.squared_weight / self.weight;
         (self.count > 1).then(|| (self.squared_deviations.max(0.0) / effective_weight).sqrt())
     }
 
-    /// The mean's standard error.
     pub fn standard_error(&self) -> Option<f64> {
         Some(self.std_dev()? * self.squared_weight.sqrt() / self.weight)
     }

@@ -141,8 +141,8 @@ impl FromStr for Sensing {
 
     fn from_str(text: &str) -> Result<Self, InputError> {
         let name = text.trim().to_lowercase().replace("neighbor", "neighbour");
-        let known = Self::ALL.into_iter().find(|sensing| sensing.name() == name);
-        known.ok_or_else(|| InputError(format!("the senses must be cone or neighbours, not {text:?}")))
+        let matching = Self::ALL.into_iter().find(|sensing| sensing.name() == name);
+        matching.ok_or_else(|| InputError(format!("the senses must be cone or neighbours, not {text:?}")))
     }
 }
 

@@ -15,7 +15,7 @@ use std::sync::Arc;
 #[allow(deprecated)]
 pub use crate::compat::simulation::{lone_walk_extension, measure, measure_in};
 
-/// The paper calls a collision head-on when its obliqueness `h` is below this.
+/// The paper calls a collision head-on when its obliqueness `obliqueness` is below this.
 const HEAD_ON_OBLIQUENESS: f64 = 0.2;
 const JAM_SAMPLE_TICKS: u64 = 10;
 /// Finding jams tests every pair of robots.
@@ -31,7 +31,7 @@ pub struct Measures {
     /// The time from a cone becoming occupied until it is free.
     pub collision_duration: Estimate,
     pub head_on_duration: Estimate,
-    /// The paper's `h`: zero when each robot stands exactly between the other and its goal.
+    /// The paper's `obliqueness`: zero when each robot stands exactly between the other and its goal.
     pub obliqueness: Estimate,
     /// A jam is a group of at least two robots that are linked by blocking.
     pub jam_size: Estimate,
@@ -169,11 +169,11 @@ impl MeasureRecorder<'_> {
                 goal_deviation(&now, to_other).hypot(goal_deviation(&self.robots[other], to_other * -1.0))
             };
             history.collision = self.nearest_blocker(robot).map(|blocker| (time, obliqueness(blocker)));
-        } else if let Some((began, h)) = history.collision.take_if(|_| !now.blocked) {
-            self.measures.collision_duration.add(time - began);
-            self.measures.obliqueness.add(h);
-            if h < HEAD_ON_OBLIQUENESS {
-                self.measures.head_on_duration.add(time - began);
+        } else if let Some((start_time, obliqueness)) = history.collision.take_if(|_| !now.blocked) {
+            self.measures.collision_duration.add(time - start_time);
+            self.measures.obliqueness.add(obliqueness);
+            if obliqueness < HEAD_ON_OBLIQUENESS {
+                self.measures.head_on_duration.add(time - start_time);
             }
         }
         self.histories[robot] = history;
@@ -184,7 +184,7 @@ impl MeasureRecorder<'_> {
         let count = self.robots.len();
         let mut parents: Vec<usize> = (0..count).collect();
         let root = |parents: &[usize], robot| {
-            std::iter::successors(Some(robot), |&at| (parents[at] != at).then(|| parents[at])).last().unwrap_or(robot)
+            std::iter::successors(Some(robot), |&i| (parents[i] != i).then(|| parents[i])).last().unwrap_or(robot)
         };
         for robot in (0..count).filter(|&robot| self.robots[robot].blocked) {
             for (other, _) in self.blockers(robot) {

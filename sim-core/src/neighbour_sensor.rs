@@ -52,7 +52,7 @@ impl NeighbourSensor {
         };
         let participants = robots.zip(&self.participants);
         let (own, &(reach, speed)) = participants.clone().nth(index)?;
-        let from = Viewpoint {
+        let viewpoint = Viewpoint {
             position: own.position,
             velocity: velocity(own, speed),
             facing: Vec2::along(own.heading),
@@ -63,8 +63,8 @@ impl NeighbourSensor {
         let standing = bystanders.iter().map(|&position| (position, Vec2::default()));
         let others = moving
             .chain(standing)
-            .map(|(position, velocity)| Neighbour { position: position - from.position, velocity });
-        Some(self.sensor.sense(reach?, from, others).rounded())
+            .map(|(position, velocity)| Neighbour { position: position - viewpoint.position, velocity });
+        Some(self.sensor.sense(reach?, viewpoint, others).rounded())
     }
 }
 

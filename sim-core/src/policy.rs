@@ -62,8 +62,7 @@ impl Policy {
         sha256_of(bytes) == manifest.sha256
     }
 
-    /// The policy's name in results, like `crowd-1f0c93ab.onnx`. Different files get different names, all safe in a
-    /// table.
+    /// The policy's name in results, like `crowd-1f0c93ab.onnx`. The name is unique to the file, and safe in a table.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -127,7 +126,7 @@ impl Policy {
                 let read = |outputs: &[f32]| {
                     // A value that is not finite would otherwise stay in the memory for the rest of the trial.
                     let finite = outputs[1..].iter().map(|&number| if number.is_finite() { number } else { 0.0 });
-                    next_memory.iter_mut().zip(finite).for_each(|(kept, number)| *kept = number);
+                    next_memory.iter_mut().zip(finite).for_each(|(slot, number)| *slot = number);
                     outputs[0]
                 };
                 let offset = file.program.run(fill, read).into();
@@ -187,7 +186,7 @@ mod tests {
         include_bytes!("../../tests/policies/recurrent_traced.onnx"),
     ];
 
-    /// A policy whose angle is its one memory value, to which it adds `gain` in every tick.
+    /// A policy with one memory value, which is its angle and grows by `gain` in every tick.
     fn counter(stem: &str, gain: f32) -> Policy {
         let weights = [&[0.0; 14][..], &[1.0, 1.0]].concat();
         Policy::new(stem, encode_dense_network(&[Layer { weights, biases: vec![0.0, gain] }])).unwrap()
@@ -205,11 +204,11 @@ mod tests {
 
     #[test]
     fn a_policy_with_nan_outputs_has_a_warning() {
-        let with = |weight| {
+        let policy_with_weight = |weight| {
             Policy::new("", encode_dense_network(&[Layer { weights: vec![weight; 7], biases: vec![0.0] }])).unwrap()
         };
-        assert!(with(f32::NAN).warning().is_some());
-        assert!(with(1.0).warning().is_none());
+        assert!(policy_with_weight(f32::NAN).warning().is_some());
+        assert!(policy_with_weight(1.0).warning().is_none());
     }
 
     #[test]

@@ -20,7 +20,6 @@ pub enum Purpose {
     Fleet,
 }
 
-/// One seeded stream of random numbers.
 #[derive(Clone, Debug)]
 pub struct Random(Pcg64Mcg);
 
@@ -56,9 +55,9 @@ impl Random {
     #[inline(always)]
     pub fn normal(&mut self) -> f64 {
         let mut advanced = self.clone();
-        let Some(draw) = fast_normal(advanced.bits()) else { return self.slow_normal() };
+        let Some(value) = fast_normal(advanced.bits()) else { return self.slow_normal() };
         *self = advanced;
-        draw
+        value
     }
 
     #[cold]

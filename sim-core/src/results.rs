@@ -119,7 +119,7 @@ impl Index<ResultField> for PooledResults {
     type Output = Estimate;
 
     fn index(&self, field: ResultField) -> &Estimate {
-        &self.0[RESULTS.iter().position(|known| known.name == field.name).expect("every result is in RESULTS")]
+        &self.0[RESULTS.iter().position(|declared| declared.name == field.name).expect("every result is in RESULTS")]
     }
 }
 

@@ -28,7 +28,6 @@ impl Score {
         Self { measure_from, robots: vec![(0, 0.0); robots], goals: 0, longest_wait: 0.0 }
     }
 
-    /// Records that `robot` reached a goal at `time`.
     pub fn count(&mut self, robot: usize, time: f64) {
         let (measured_goals, last_goal_time) = &mut self.robots[robot];
         self.longest_wait = self.longest_wait.max(time - f64::from(*last_goal_time));

@@ -28,7 +28,7 @@ pub struct Sensor {
 pub struct Viewpoint {
     pub position: Vec2,
     pub velocity: Vec2,
-    /// The unit vector along its heading.
+    /// The unit vector along the robot's heading.
     pub facing: Vec2,
     /// The age of all positions. They are extrapolated over this time at constant velocity.
     pub lag: f64,
@@ -50,12 +50,12 @@ impl Sensor {
 
     /// `others` are relative to the viewpoint's position, along the arena's axes. The result is in the robot's frame.
     #[inline]
-    pub fn sense(&mut self, reach: Reach, from: Viewpoint, others: impl Iterator<Item = Neighbour>) -> &Nearby {
+    pub fn sense(&mut self, reach: Reach, viewpoint: Viewpoint, others: impl Iterator<Item = Neighbour>) -> &Nearby {
         let range = reach.cone_radii * self.cone_radius;
-        self.find_neighbours(range, reach.neighbours, from, others);
+        self.find_neighbours(range, reach.neighbours, viewpoint, others);
         self.nearby.walls.clear();
         if self.scenario.is_some() || self.wall_margin.is_finite() {
-            self.find_walls(range, from);
+            self.find_walls(range, viewpoint);
         }
         &self.nearby
     }
@@ -65,17 +65,17 @@ impl Sensor {
         &mut self,
         range: f64,
         max_count: usize,
-        from: Viewpoint,
+        viewpoint: Viewpoint,
         others: impl Iterator<Item = Neighbour>,
     ) {
         let terrain = self.scenario.as_ref().map(|scenario| &scenario.terrain);
-        let terrain = terrain.filter(|terrain| terrain.may_occlude(from.position, 2.0 * range));
+        let terrain = terrain.filter(|terrain| terrain.may_occlude(viewpoint.position, 2.0 * range));
         let is_occluded = |displacement: Vec2| {
-            terrain.is_some_and(|terrain| terrain.occludes(from.position, from.position + displacement))
+            terrain.is_some_and(|terrain| terrain.occludes(viewpoint.position, viewpoint.position + displacement))
         };
         self.robots.clear();
         for other in others {
-            let position = other.position + (other.velocity - from.velocity) * from.lag;
+            let position = other.position + (other.velocity - viewpoint.velocity) * viewpoint.lag;
             let squared_distance = position.dot(position);
             // A robot at the very same point has no bearing.
             if squared_distance < range * range && squared_distance > 0.0 && !is_occluded(other.position) {
@@ -84,15 +84,15 @@ impl Sensor {
         }
         self.robots.sort_unstable_by_key(|(squared_distance, _)| squared_distance.to_bits());
         let in_own_frame = |(_, other): &(f64, Neighbour)| Neighbour {
-            position: other.position.in_frame_of(from.facing),
-            velocity: other.velocity.in_frame_of(from.facing),
+            position: other.position.in_frame_of(viewpoint.facing),
+            velocity: other.velocity.in_frame_of(viewpoint.facing),
         };
         self.nearby.neighbours.clear();
         self.nearby.neighbours.extend(self.robots.iter().take(max_count).map(in_own_frame));
     }
 
-    fn find_walls(&mut self, range: f64, from: Viewpoint) {
-        let here = from.position + from.velocity * from.lag;
+    fn find_walls(&mut self, range: f64, viewpoint: Viewpoint) {
+        let here = viewpoint.position + viewpoint.velocity * viewpoint.lag;
         let terrain = self.scenario.as_ref().map(|scenario| &scenario.terrain);
         self.walls.clear();
         let mut consider = |displacement: Vec2| {
@@ -110,7 +110,7 @@ impl Sensor {
         }
         self.walls.sort_by_key(|(squared_distance, _)| squared_distance.to_bits());
         for &(squared_distance, displacement) in &self.walls {
-            let wall = displacement.in_frame_of(from.facing);
+            let wall = displacement.in_frame_of(viewpoint.facing);
             let is_same_wall =
                 |nearer: &Vec2| nearer.dot(wall) > SAME_WALL_COSINE * (nearer.dot(*nearer) * squared_distance).sqrt();
             if self.nearby.walls.len() < MAX_WALLS && !self.nearby.walls.iter().any(is_same_wall) {

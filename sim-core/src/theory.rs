@@ -1,4 +1,4 @@
-//! The paper's estimates for point robots on a torus that turn instantly and take small steps.
+//! The paper's estimates for point robots that turn instantly and take small steps on a torus.
 
 use crate::controller_spec::ControllerSpec;
 use crate::spec::SimulationSpec;
@@ -99,13 +99,14 @@ impl Predictions<'_> {
     /// `None` when even two robots jam at any noise.
     pub fn optimum(&self) -> Option<Optimum> {
         const SAMPLES: usize = 200;
-        let at = |n: f64| self.critical_sigma(n).map(|sigma| Optimum { n, sigma, goal_rate: self.goal_rate(n, sigma) });
+        let candidate =
+            |n: f64| self.critical_sigma(n).map(|sigma| Optimum { n, sigma, goal_rate: self.goal_rate(n, sigma) });
         // The curve can have a second peak at one robot, so a grid search is refined five times.
         let (mut low, mut high, mut best) = (2.0, self.largest_team(), None);
         for _ in (0..5).take_while(|_| self.largest_team() > 2.0) {
             let spacing = (high - low) / SAMPLES as f64;
             let peak = (0..SAMPLES)
-                .filter_map(|i| at(low + i as f64 * spacing))
+                .filter_map(|i| candidate(low + i as f64 * spacing))
                 .max_by(|a, b| a.goal_rate.total_cmp(&b.goal_rate))?;
             (low, high, best) = ((peak.n - spacing).max(2.0), peak.n + spacing, Some(peak));
         }
@@ -177,7 +178,7 @@ mod tests {
         let published_rate = theory.goal_rate(published_n, published_sigma);
         assert!((published_sigma - 1.26176).abs() < 5e-6);
         assert!((published_rate - 0.56855).abs() < 5e-6);
-        // The peak is so flat that the published n, 0.002 short of it, gives the same rate to eight places.
+        // The peak is so flat that the published n, 0.002 below the optimum, gives the same rate to eight places.
         let best = theory.optimum().unwrap();
         assert!((best.n - 50.9064).abs() < 1e-3, "{best:?}");
         assert!((0.0..1e-8).contains(&(best.goal_rate - published_rate)), "{best:?}");

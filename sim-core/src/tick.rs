@@ -10,7 +10,7 @@ use std::ops::Range;
 
 /// Below this heading error, a robot's turn rate is proportional to the error.
 pub(crate) const PROPORTIONAL_TURN_THRESHOLD: f64 = 2.0 * ALIGNMENT_TOLERANCE;
-/// Heading error grows in proportion to a turn, up to a turn of this many radians. A robot that does not turn has none.
+/// The heading error after a turn is proportional to the turn's angle, up to this angle in radians.
 pub(crate) const FULL_ERROR_TURN: f64 = 0.4;
 
 /// A robot's state after it has decided what to do in the current tick.

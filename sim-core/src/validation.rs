@@ -1,5 +1,5 @@
 //! Checks that a specification can be simulated: the declared ranges, and the rules that involve several parameters.
-//! This is apart from `spec` because it depends on the planners.
+//! These checks depend on the planners, so they cannot be in `spec`.
 
 use crate::bodies::capacity;
 use crate::controller_spec::ControllerSpec;
@@ -8,7 +8,7 @@ use crate::{TICK, grid};
 use jostle_shared::limits::{InputError, require, within};
 use std::f64::consts::PI;
 
-/// The limit in the engines that test every pair of robots.
+/// The largest team for the engines that test every pair of robots.
 const MAX_ROBOTS_ALL_PAIRS: usize = 2000;
 /// A trial of this many robot-ticks takes hours.
 const MAX_ROBOT_TICKS: f64 = 1e12;
@@ -66,10 +66,10 @@ impl SimulationSpec {
         require(tick_distance < size.shorter() / 4.0, || {
             format!("at speed {} a robot crosses a quarter of the arena in one tick", self.speed)
         })?;
-        let finest = tick_distance.min(self.radius).min(self.goal_tolerance);
-        require(finest > self.torus_side() * 2.5e-7, || {
+        let min_length = tick_distance.min(self.radius).min(self.goal_tolerance);
+        require(min_length > self.torus_side() * 2.5e-7, || {
             format!(
-                "{finest:.1e} m is too fine for so large a world; raise speed, radius or goal_tolerance, or lower arena or duration"
+                "{min_length:.1e} m is too fine for so large a world; raise speed, radius or goal_tolerance, or lower arena or duration"
             )
         })?;
         let robot_ticks = self.n as f64 * self.ticks() as f64;

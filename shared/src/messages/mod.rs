@@ -1,7 +1,7 @@
 //! The three MQTT messages: observation, status and beacon.
 //!
-//! A message can gain fields, so construct it with `..Default::default()`. The hidden `_non_exhaustive` field marks
-//! this, because the attribute of that name would forbid the syntax. A new field must be optional on the wire, because
+//! A message can gain fields, so construct it with `..Default::default()`. The hidden `_non_exhaustive` field stands in
+//! for `#[non_exhaustive]`, which would forbid that syntax. A new field must be optional on the wire, because
 //! older releases do not send it.
 //!
 //! The `encode` and `decode` methods run for every robot in every frame. They are not generic, because generic code is
@@ -55,7 +55,7 @@ pub struct Observation {
     /// The marker was not found in this frame, so the pose is not a measurement.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub predicted: bool,
-    /// Sent only if the controller uses it. Vectors are in the frame of the observation's pose.
+    /// Sent only if the controller senses beyond its cone. Vectors are in the frame of the observation's pose.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nearby: Option<Nearby>,
     /// Sent with the brief if the controller is a policy file.
@@ -82,7 +82,7 @@ impl Observation {
 }
 
 /// The `boot` and `clock` of a robot's latest status, sent back to that robot.
-/// With them the robot can bound an observation's age on its own clock.
+/// They let the robot bound an observation's age on its own clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Echo {
     pub boot: u32,

@@ -21,8 +21,8 @@ fn decode_errors_have_the_right_kind() {
     assert_eq!(kind(&Status { v: 2, ..Status::default() }.encode()), DecodeErrorKind::Version(2));
     assert_eq!(kind(br#"{"v":1}"#), DecodeErrorKind::Garbled);
     assert_eq!(kind(&[b' '; 5000]), DecodeErrorKind::Oversized);
-    let long = Status { v: PROTOCOL_VERSION, trial: "a".repeat(5000), ..Status::default() };
-    assert_eq!(kind(&long.encode()), DecodeErrorKind::Oversized);
+    let oversized = Status { v: PROTOCOL_VERSION, trial: "a".repeat(5000), ..Status::default() };
+    assert_eq!(kind(&oversized.encode()), DecodeErrorKind::Oversized);
 }
 
 fn documented_observation() -> &'static str {
@@ -31,20 +31,20 @@ fn documented_observation() -> &'static str {
 
 #[test]
 fn unknown_keys_are_ignored_in_every_object() {
-    let plain = Observation::decode(documented_observation().as_bytes()).unwrap();
-    let with_more = documented_observation().replace("{\"", "{\"later\": [1], \"");
-    assert_eq!(Observation::decode(with_more.as_bytes()), Ok(plain));
+    let original = Observation::decode(documented_observation().as_bytes()).unwrap();
+    let with_unknown_keys = documented_observation().replace("{\"", "{\"later\": [1], \"");
+    assert_eq!(Observation::decode(with_unknown_keys.as_bytes()), Ok(original));
 }
 
 #[test]
 fn decode_error_names_the_key() {
-    for (right, wrong, expected) in [
+    for (valid, invalid, expected) in [
         ("\"held\": 0.029", "\"held\": null", "echo.held: invalid type"),
         ("\"speed\": 0.1", "\"speed\": \"fast\"", "brief.motion: speed: invalid type"),
         ("\"blocked\"", "\"blockd\"", "missing field `blocked`"),
         ("\"v\": 1,", "", "missing field `v`"),
     ] {
-        let payload = documented_observation().replace(right, wrong);
+        let payload = documented_observation().replace(valid, invalid);
         let message = Observation::decode(payload.as_bytes()).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }

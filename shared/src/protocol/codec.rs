@@ -70,7 +70,7 @@ fn parse<T: DeserializeOwned>(payload: &[u8]) -> Result<T, DecodeError> {
     serde_json::from_slice(payload).map_err(|error| {
         // Tracking the key path is slow, so the message is parsed again with tracking only after a failure.
         let tracked = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(payload));
-        let description = tracked.err().map_or(error.to_string(), |located| located.to_string());
+        let description = tracked.err().map_or(error.to_string(), |error_with_path| error_with_path.to_string());
         let detail = crate::text::printable(&description, MAX_DETAIL_CHARS);
         DecodeError { kind: DecodeErrorKind::Garbled, detail: format!(" ({detail})") }
     })

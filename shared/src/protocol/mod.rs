@@ -28,7 +28,7 @@ pub const LEASE: f64 = 0.25;
 /// The lease also ends this many seconds after the observation was sent, whatever the network delay.
 /// The guarantee is 0.3 s, and the difference allows for late timers.
 pub const LEASE_FROM_SENDING: f64 = 0.28;
-/// An observation is stale if the echoed status and the observation together spent longer on the network, in seconds.
+/// An observation is stale if its network time plus that of its echoed status exceeds this, in seconds.
 pub const MAX_ROUND_TRIP: f64 = 0.25;
 /// The maximum interval between an agent's statuses, in seconds.
 pub const HEARTBEAT: f64 = 0.2;

@@ -127,8 +127,8 @@ where
     D: Deserializer<'de>,
     T: Default + Serialize + DeserializeOwned,
 {
-    let known = serde_json::to_value(T::default()).map_err(D::Error::custom)?;
-    let mut given = Map::deserialize(deserializer)?;
-    given.retain(|key, _| known.get(key).is_some());
-    serde_path_to_error::deserialize(Value::Object(given)).map_err(D::Error::custom)
+    let defaults = serde_json::to_value(T::default()).map_err(D::Error::custom)?;
+    let mut fields = Map::deserialize(deserializer)?;
+    fields.retain(|key, _| defaults.get(key).is_some());
+    serde_path_to_error::deserialize(Value::Object(fields)).map_err(D::Error::custom)
 }

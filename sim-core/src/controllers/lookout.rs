@@ -10,23 +10,22 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::nearby::Nearby;
 use std::f64::consts::{FRAC_PI_2, TAU};
 
-/// The controller's gains and margins. A `Vec2` weights a direction: x along the direction, and y to its left.
+/// The controller's gains and margins. A `Vec2` gain acts on a direction: x along the direction, and y to its left.
 #[derive(Clone, Copy)]
 struct Parameters {
     /// The goal's weight is 1, plus up to this much as the goal gets near.
     near_goal_gain: f64,
     goal_lateral_gain: f64,
-    heading: Vec2,
-    previous_direction: f64,
+    heading_gain: Vec2,
+    momentum_gain: f64,
     /// Neighbours count at their predicted positions after driving this far.
     prediction_distance: f64,
-    /// The four weights of the direction to a neighbour: by its closeness, by its closeness squared, by its alignment
-    /// with the goal's direction, and by its speed of approach.
-    close: Vec2,
-    very_close: Vec2,
-    obstructing: Vec2,
-    approaching: Vec2,
-    neighbour_velocity: Vec2,
+    /// The next four gains apply to the direction to a neighbour. A neighbour obstructs if it lies towards the goal.
+    closeness_gain: Vec2,
+    squared_closeness_gain: Vec2,
+    obstruction_gain: Vec2,
+    approach_gain: Vec2,
+    velocity_gain: Vec2,
     /// The cone is kept free of neighbours' predicted positions after driving this far.
     cone_prediction_distance: f64,
     /// Margins on the real cone's length, and on its angle at each side. A negative margin passes closer.
@@ -45,14 +44,14 @@ struct Parameters {
 const WITH_INSTANT_TURNS: Parameters = Parameters {
     near_goal_gain: 9.854,
     goal_lateral_gain: -0.286,
-    heading: Vec2::new(0.439, 0.137),
-    previous_direction: 0.031,
+    heading_gain: Vec2::new(0.439, 0.137),
+    momentum_gain: 0.031,
     prediction_distance: 0.236,
-    close: Vec2::new(-1.748, 0.089),
-    very_close: Vec2::new(1.08, -0.116),
-    obstructing: Vec2::new(-0.97, 0.133),
-    approaching: Vec2::new(-0.458, 0.096),
-    neighbour_velocity: Vec2::new(-0.314, 0.011),
+    closeness_gain: Vec2::new(-1.748, 0.089),
+    squared_closeness_gain: Vec2::new(1.08, -0.116),
+    obstruction_gain: Vec2::new(-0.97, 0.133),
+    approach_gain: Vec2::new(-0.458, 0.096),
+    velocity_gain: Vec2::new(-0.314, 0.011),
     cone_prediction_distance: 0.0,
     cone_length_margin: 0.002,
     cone_angle_margin: 0.005,
@@ -65,14 +64,14 @@ const WITH_INSTANT_TURNS: Parameters = Parameters {
 const WITH_SLOW_TURNS: Parameters = Parameters {
     near_goal_gain: 12.881,
     goal_lateral_gain: -0.197,
-    heading: Vec2::new(1.004, -0.16),
-    previous_direction: 0.713,
+    heading_gain: Vec2::new(1.004, -0.16),
+    momentum_gain: 0.713,
     prediction_distance: 0.475,
-    close: Vec2::new(-1.866, -0.641),
-    very_close: Vec2::new(0.461, 0.435),
-    obstructing: Vec2::new(-1.412, 0.251),
-    approaching: Vec2::new(-0.368, -0.43),
-    neighbour_velocity: Vec2::new(-0.522, -0.333),
+    closeness_gain: Vec2::new(-1.866, -0.641),
+    squared_closeness_gain: Vec2::new(0.461, 0.435),
+    obstruction_gain: Vec2::new(-1.412, 0.251),
+    approach_gain: Vec2::new(-0.368, -0.43),
+    velocity_gain: Vec2::new(-0.522, -0.333),
     cone_prediction_distance: 0.269,
     cone_length_margin: 0.024,
     cone_angle_margin: -0.223,
@@ -112,7 +111,7 @@ impl SightedController for Lookout {
         let mut turn = blocked_headings.nearest_free(bearing(desired), parameters.right_bias);
 
         let (cos, sin) = cos_sin(turn as f32);
-        self.previous_direction = weighted(senses.facing, Vec2::new(cos.into(), sin.into()));
+        self.previous_direction = with_gain(senses.facing, Vec2::new(cos.into(), sin.into()));
         if blocked_headings.is_free_ahead() && turn.abs() < parameters.max_gentle_turn {
             turn = turn.clamp(-MAX_TURN_WHILE_DRIVING, MAX_TURN_WHILE_DRIVING);
         } else if turn.abs() > ALIGNMENT_TOLERANCE || senses.blocked {
@@ -133,19 +132,19 @@ fn desired_direction(
     let goal_direction = to_goal * (1.0 / distance.max(1e-9));
     let attraction = Vec2::new(1.0 + parameters.near_goal_gain / (1.0 + distance), parameters.goal_lateral_gain);
     let mut desired =
-        weighted(goal_direction, attraction) + parameters.heading + previous_direction * parameters.previous_direction;
-    let (per_radius, per_speed) = (1.0 / tuning.cone.radius, 1.0 / tuning.speed);
+        with_gain(goal_direction, attraction) + parameters.heading_gain + previous_direction * parameters.momentum_gain;
+    let (inverse_radius, inverse_speed) = (1.0 / tuning.cone.radius, 1.0 / tuning.speed);
     for neighbour in &nearby.neighbours {
-        let velocity = neighbour.velocity * per_speed;
-        let position = neighbour.position * per_radius + velocity * parameters.prediction_distance;
+        let velocity = neighbour.velocity * inverse_speed;
+        let position = neighbour.position * inverse_radius + velocity * parameters.prediction_distance;
         let distance = position.length() + 1e-9;
         let direction = position * (1.0 / distance);
         let closeness = (Lookout::REACH.cone_radii - distance).max(0.0);
-        let weight = parameters.close
-            + parameters.very_close * closeness
-            + parameters.obstructing * direction.dot(goal_direction).max(0.0)
-            + parameters.approaching * -direction.dot(velocity);
-        desired += (weighted(direction, weight) + weighted(velocity, parameters.neighbour_velocity)) * closeness;
+        let weight = parameters.closeness_gain
+            + parameters.squared_closeness_gain * closeness
+            + parameters.obstruction_gain * direction.dot(goal_direction).max(0.0)
+            + parameters.approach_gain * -direction.dot(velocity);
+        desired += (with_gain(direction, weight) + with_gain(velocity, parameters.velocity_gain)) * closeness;
     }
     desired
 }
@@ -159,10 +158,10 @@ fn blocked_headings(
 ) -> BlockedHeadings {
     let cone = tuning.cone;
     let mut blocked_headings = BlockedHeadings::default();
-    let length = cone.radius * (1.0 + parameters.cone_length_margin);
+    let cone_length = cone.radius * (1.0 + parameters.cone_length_margin);
     let seconds_ahead = parameters.cone_prediction_distance * cone.radius / tuning.speed;
     let predicted = nearby.neighbours.iter().map(|neighbour| neighbour.position + neighbour.velocity * seconds_ahead);
-    for position in predicted.filter(|position| position.dot(*position) < length * length) {
+    for position in predicted.filter(|position| position.dot(*position) < cone_length * cone_length) {
         blocked_headings.add(bearing(position), cone.angle / 2.0 + parameters.cone_angle_margin);
     }
     let is_near = |wall: &&Vec2| wall.length() < cone.radius * WALL_AVOIDANCE_DISTANCE.min(to_goal.length());
@@ -213,6 +212,6 @@ impl BlockedHeadings {
     }
 }
 
-fn weighted(direction: Vec2, weight: Vec2) -> Vec2 {
+fn with_gain(direction: Vec2, weight: Vec2) -> Vec2 {
     direction * weight.x + Vec2::new(-direction.y, direction.x) * weight.y
 }

@@ -38,7 +38,7 @@ pub trait SightedController: Default + Send + 'static {
 pub struct Reach {
     /// The sensing range, in cone radii.
     pub cone_radii: f64,
-    /// How many of the nearest neighbours it gets, up to [`Self::MAX_NEIGHBOURS`].
+    /// How many of the nearest neighbours the controller gets, up to [`Self::MAX_NEIGHBOURS`].
     pub neighbours: usize,
 }
 
@@ -50,13 +50,13 @@ impl Reach {
 /// What a robot knows when it chooses a step.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Senses {
-    /// Whether the cone along its present heading is occupied.
+    /// Whether the cone along the robot's heading is occupied.
     pub blocked: bool,
     /// Whether this is the first step towards this goal.
     pub new_goal: bool,
     /// From the robot to its goal, in metres.
     pub to_goal: Vec2,
-    /// The unit vector along its present heading.
+    /// The unit vector along the robot's heading.
     pub facing: Vec2,
 }
 
@@ -197,7 +197,7 @@ impl AnyController {
         }
     }
 
-    /// A placeholder for a script, which overrides each of its steps.
+    /// The controller of a scripted robot. The script overrides every step that this returns.
     pub(crate) fn script_placeholder(reach: Option<Reach>) -> Self {
         Self { next_step: Box::new(|_, _, _, _| Step { offset: 0.0, ticks: 1 }), reach }
     }

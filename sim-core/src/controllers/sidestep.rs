@@ -1,8 +1,8 @@
 //! Keep right: veer clockwise while blocked, and drift back towards the goal while free.
 //!
 //! The controller knows only whether it is blocked, and the bearing to its goal. All robots pass on the same side, so
-//! head-on meetings resolve at once. `wrap_around_angle` keeps a dense team moving: a robot that has veered past it
-//! completes the circle instead of turning back, and so first walks away from the jam.
+//! head-on meetings resolve at once. `wrap_around_angle` keeps a dense team moving: a robot that has veered past that
+//! angle completes the circle instead of turning back, and so first walks away from the jam.
 
 use super::{ALIGNMENT_TOLERANCE, Controller, Senses, Step, Tuning};
 use crate::random::Random;
@@ -61,26 +61,26 @@ impl Sidestep {
         self.offset
     }
 
-    /// The heading lags the desired direction, so during an evasion that direction is kept just ahead of the heading.
+    /// The heading lags the desired direction, so an evasion keeps the desired direction just ahead of the heading.
     fn turn_slowly(&mut self, senses: &Senses, random: &mut Random) -> f64 {
-        let facing = -senses.heading_offset();
-        let to_turn = wrap_angle(self.offset - facing);
+        let heading = -senses.heading_offset();
+        let turn_error = wrap_angle(self.offset - heading);
         let was_evading = self.is_evading;
-        self.is_evading = senses.blocked && (was_evading || to_turn.abs() < MAX_SETTLED_ERROR);
+        self.is_evading = senses.blocked && (was_evading || turn_error.abs() < MAX_SETTLED_ERROR);
         if self.is_evading || was_evading {
             let lead_angle = if self.is_evading { MIN_TURN } else { 0.0 };
-            self.veer(lead_angle - to_turn, &WITH_SLOW_TURNS, random);
-        } else if to_turn.abs() < ALIGNMENT_TOLERANCE {
+            self.veer(lead_angle - turn_error, &WITH_SLOW_TURNS, random);
+        } else if turn_error.abs() < ALIGNMENT_TOLERANCE {
             self.drift(&WITH_SLOW_TURNS);
         }
-        let to_turn = wrap_angle(self.offset - facing);
-        let must_stop = to_turn.abs() > ALIGNMENT_TOLERANCE;
-        facing + if must_stop { to_turn.abs().max(MIN_TURN).copysign(to_turn) } else { to_turn }
+        let turn_error = wrap_angle(self.offset - heading);
+        let must_stop = turn_error.abs() > ALIGNMENT_TOLERANCE;
+        heading + if must_stop { turn_error.abs().max(MIN_TURN).copysign(turn_error) } else { turn_error }
     }
 
     #[inline(always)]
-    fn veer(&mut self, extra: f64, parameters: &Parameters, random: &mut Random) {
-        self.offset += extra + random.uniform(parameters.veer.0, parameters.veer.1);
+    fn veer(&mut self, extra_angle: f64, parameters: &Parameters, random: &mut Random) {
+        self.offset += extra_angle + random.uniform(parameters.veer.0, parameters.veer.1);
         if self.offset > parameters.wrap_around_angle {
             self.offset -= TAU;
         }

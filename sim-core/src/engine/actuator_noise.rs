@@ -35,7 +35,7 @@ impl ActuatorNoise {
         if probability > 0.0 { (uniform.ln() / (-probability.min(1.0)).ln_1p()) as i32 } else { i32::MAX }
     }
 
-    /// The same stall process by one Bernoulli draw per tick, as in release 0.1.0.
+    /// Starts or ends a stall by one Bernoulli draw per tick, as release 0.1.0 does.
     pub(super) fn draw_stall_change(&mut self, physics: &PhysicsSpec) {
         self.is_stalled ^= self.random.chance(self.change_probability(physics));
     }

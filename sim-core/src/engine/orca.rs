@@ -1,7 +1,7 @@
 //! Optimal reciprocal collision avoidance (van den Berg and others, 2011), by the crate `dodgy_2d`.
 //!
-//! Its robots are discs of half the cone's radius. They move in any direction at any speed up to their own, and ignore
-//! the cone. The crate gets lengths in disc radii and speeds in the model's, so that its tolerances suit any preset.
+//! Robots are discs of half the cone's radius. They move in any direction up to their top speed, and ignore the cone.
+//! Lengths are scaled by the disc's radius and speeds by the model's speed, so `dodgy_2d`'s tolerances suit any preset.
 
 use super::goal_source::GoalSource;
 use crate::TICK;
@@ -97,12 +97,12 @@ impl OrcaEngine {
         let preferred = (to_goal * (1.0 / to_goal.length().max(1e-12)) + jitter) * disc.speed;
 
         let disc = &self.discs[robot];
-        let from = Viewpoint { position: here, velocity: disc.velocity, facing: Vec2::new(1.0, 0.0), lag: 0.0 };
+        let viewpoint = Viewpoint { position: here, velocity: disc.velocity, facing: Vec2::new(1.0, 0.0), lag: 0.0 };
         let neighbour = |&other: &usize| Neighbour {
             position: spec.displacement(here, self.discs[other].state.pose.position()),
             velocity: self.discs[other].velocity,
         };
-        let nearby = self.sensor.sense(REACH, from, disc.neighbours.iter().map(neighbour));
+        let nearby = self.sensor.sense(REACH, viewpoint, disc.neighbours.iter().map(neighbour));
         let terrain = self.scenario.as_ref().map(|scenario| &scenario.terrain);
         let velocity = avoiding_velocity(nearby, disc, preferred, spec, terrain.map_or(0.0, Terrain::clearance));
         let hits_wall =
@@ -150,12 +150,12 @@ fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, spec: &Simul
         radius: 1.0,
         avoidance_responsibility: 1.0,
     };
-    let own = agent(Vec2::default(), disc.velocity);
+    let own_agent = agent(Vec2::default(), disc.velocity);
     let time_step = (TICK * speed / radius) as f32;
 
-    // The crate draws an unseeded random number if two discs are about to coincide exactly, so omit such neighbours.
+    // `dodgy_2d` draws an unseeded random number if two discs are about to coincide exactly, so omit such neighbours.
     let is_non_degenerate =
-        |other: &Agent| (own.velocity - other.velocity - other.position / time_step).length_squared() > 1e-12;
+        |other: &Agent| (own_agent.velocity - other.velocity - other.position / time_step).length_squared() > 1e-12;
     let others = nearby.neighbours.iter().map(|other| agent(other.position, other.velocity));
     let others: Vec<Cow<Agent>> = others.filter(is_non_degenerate).map(Cow::Owned).collect();
     let wall_segment = |&wall: &Vec2| {
@@ -171,7 +171,7 @@ fn avoiding_velocity(nearby: &Nearby, disc: &Disc, preferred: Vec2, spec: &Simul
     };
     let max_speed = (disc.speed / speed) as f32;
     let chosen =
-        own.compute_avoiding_velocity(&others, &walls, scaled(preferred, speed), max_speed, time_step, &options);
+        own_agent.compute_avoiding_velocity(&others, &walls, scaled(preferred, speed), max_speed, time_step, &options);
     let velocity = Vec2::new(chosen.x.into(), chosen.y.into()) * speed;
     // Rounding can put the speed just over the limit.
     if velocity.is_finite() { velocity * (disc.speed / velocity.length().max(disc.speed)) } else { Vec2::default() }

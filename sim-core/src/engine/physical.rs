@@ -81,9 +81,9 @@ impl PhysicalEngine {
                 continue;
             }
             if !turning {
-                let wanted = pose.advanced(robot.speed * noise.speed_factor * TICK, 0.0).position();
+                let target = pose.advanced(robot.speed * noise.speed_factor * TICK, 0.0).position();
                 self.positions[index] =
-                    walls.move_until_contact(pose.position(), wanted, self.positions.iter().copied());
+                    walls.move_until_contact(pose.position(), target, self.positions.iter().copied());
             }
             robot.state.pose =
                 Pose::new(self.positions[index], robot.turned_heading(spec.turn_speed * noise.speed_factor));
@@ -137,8 +137,7 @@ impl<'a> DelayedPoses<'a> {
         new + (old - new) * self.fraction
     }
 
-    /// The pose for the cone test. Its heading lags too, so a robot that has just turned briefly drives without sensing
-    /// ahead.
+    /// The pose for the cone test. The heading lags too, so just after a turn a robot drives without sensing ahead.
     fn cone_pose(&self, index: usize, heading: f64) -> Pose {
         let [present, newer, older] = [self.present, self.newer, self.older].map(|poses| poses[index].heading);
         let turned_since = wrap_angle(present - newer) - self.fraction * wrap_angle(older - newer);

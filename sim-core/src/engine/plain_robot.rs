@@ -16,7 +16,7 @@ pub(super) struct PlainRobot {
     pub state: RobotState,
     pub speed: f64,
     pub has_stepped: bool,
-    /// Whether its controller has chosen to stand.
+    /// Whether the robot's controller has chosen to stand.
     pub is_standing: bool,
     travel_angle: f64,
     navigator: Navigator,
@@ -47,27 +47,28 @@ impl Surroundings<'_> {
         displacements.any(|displacement| cone.contains(pose.heading, displacement) && !is_occluded(displacement))
     }
 
-    /// What the robot senses beyond its cone, if its controller uses that. `earlier` has the previous tick's positions.
+    /// What the robot senses beyond its cone, or `None` if its controller senses only the cone.
     pub(super) fn sense(
         &self,
         index: usize,
         robot: &PlainRobot,
-        earlier: &[Vec2],
+        earlier_positions: &[Vec2],
         sensor: &mut Sensor,
     ) -> Option<Nearby> {
         let reach = robot.navigator.reach()?;
-        let velocity = |index: usize| self.spec.displacement(earlier[index], self.positions[index]) * (1.0 / TICK);
-        let from = Viewpoint {
+        let velocity =
+            |index: usize| self.spec.displacement(earlier_positions[index], self.positions[index]) * (1.0 / TICK);
+        let viewpoint = Viewpoint {
             position: self.positions[index],
             velocity: velocity(index),
             facing: Vec2::along(robot.state.pose.heading),
             lag: self.spec.physics.map_or(0.0, |physics| physics.lag),
         };
         let neighbour = |other: usize| Neighbour {
-            position: self.spec.displacement(from.position, self.positions[other]),
+            position: self.spec.displacement(viewpoint.position, self.positions[other]),
             velocity: velocity(other),
         };
-        Some(sensor.sense(reach, from, (0..self.positions.len()).map(neighbour)).clone())
+        Some(sensor.sense(reach, viewpoint, (0..self.positions.len()).map(neighbour)).clone())
     }
 
     /// Whether a robot or a wall is in the way. The cone is tested at the `sensed` pose.
@@ -151,7 +152,7 @@ impl PlainRobot {
         heading_error: impl FnOnce(f64) -> f64,
     ) {
         let state = &mut self.state;
-        let begins = self.pending_step.is_some();
+        let begins_step = self.pending_step.is_some();
         if let Some((Senses { blocked, new_goal, to_goal, .. }, nearby)) = self.pending_step.take() {
             let (angle, ticks) = match offset.filter(|_| self.encoder.is_some()) {
                 Some(&offset) => (travel_angle(to_goal, offset), 1),
@@ -167,7 +168,7 @@ impl PlainRobot {
             }
         }
         state.turning = wrap_angle(self.travel_angle - state.pose.heading).abs() > ALIGNMENT_TOLERANCE;
-        self.ticks_left -= u32::from(begins || !state.turning);
+        self.ticks_left -= u32::from(begins_step || !state.turning);
     }
 
     /// The heading after this tick's turning.

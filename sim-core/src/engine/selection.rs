@@ -34,7 +34,7 @@ pub fn trials_per_batch(spec: &SimulationSpec) -> usize {
     if spec.needs_plain_engine() { 1 } else { max_trials_per_batch(spec) }
 }
 
-/// As [`trials_per_batch`], if no plain engine is needed.
+/// The batch size when no plain engine is needed.
 pub(crate) fn max_trials_per_batch(spec: &SimulationSpec) -> usize {
     if spec.controller.is_simulator_only() { 1 } else { (fast::MAX_BATCH_ROBOTS / spec.n.max(1)).max(1) }
 }

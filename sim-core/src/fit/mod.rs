@@ -37,8 +37,8 @@ pub struct TrialFit {
     pub turn_speeds: Vec<Estimate>,
     /// The distance from a blocked robot to the nearest robot in its cone, after the warm-up.
     pub blocker_distance: Estimate,
-    /// The median time from the capture of a frame that blocks a driving robot until it stands. Its weight is the
-    /// number of stops.
+    /// The median time from the capture of a frame that blocks a driving robot until the robot stands. The weight is
+    /// the number of stops.
     pub lag: Estimate,
     /// As `lag`, but from the moment that the cone really is occupied. Lag compensation brings it near zero.
     pub cone_lag: Estimate,
@@ -63,7 +63,7 @@ pub struct RobotScale {
     pub window: f64,
     /// Below this speed in m/s, a robot counts as standing when its cruising speed is estimated.
     pub creep: f64,
-    /// The same threshold for the turn rate, in rad/s.
+    /// Below this turn rate in rad/s, a robot counts as not turning.
     pub slow_turn: f64,
     pub body_diameter: f64,
 }

@@ -79,7 +79,7 @@ pub(super) fn fit(tracks: &mut [Track], scale: RobotScale, fit: &mut TrialFit) {
 fn cruising_rate(tracks: &[Track], threshold: f64, rate: fn(&Window) -> f64) -> f64 {
     let triples: Vec<[f64; 3]> =
         tracks.iter().flat_map(Track::triples).map(|triple| triple.map(|window| rate(&window))).collect();
-    let above = |min_rate: f64| {
+    let median_above = |min_rate: f64| {
         let sustained =
             triples.iter().filter(|[before, _, after]| before.abs().min(before.signum() * after) > min_rate);
         let mut rates: Vec<(f64, f64)> =
@@ -87,14 +87,14 @@ fn cruising_rate(tracks: &[Track], threshold: f64, rate: fn(&Window) -> f64) -> 
         // Weighting by the adjacent windows' rates lets a little real motion outweigh much noise.
         rates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut remaining_weight = rates.iter().map(|rate| rate.1).sum::<f64>() / 2.0;
-        let middle = rates.iter().find(|rate| {
+        let median_entry = rates.iter().find(|rate| {
             remaining_weight -= rate.1;
             remaining_weight <= 0.0
         });
-        middle.map(|rate| rate.0).filter(|&rate| rate > min_rate)
+        median_entry.map(|rate| rate.0).filter(|&rate| rate > min_rate)
     };
-    let first = [1.0, 2.0, 4.0].into_iter().find_map(|factor| above(factor * threshold));
-    first.and_then(|rate| above(0.6 * rate)).unwrap_or(f64::INFINITY)
+    let first_pass = [1.0, 2.0, 4.0].into_iter().find_map(|factor| median_above(factor * threshold));
+    first_pass.and_then(|rate| median_above(0.6 * rate)).unwrap_or(f64::INFINITY)
 }
 
 fn median(values: &mut [f64]) -> f64 {
@@ -141,20 +141,20 @@ impl Track {
         })
     }
 
-    /// Adds a lag whenever `flag` becomes true during driving and stays true: the stopping distance over `speed`.
+    /// Adds a lag, the stopping distance divided by `speed`, whenever `flag` turns true during driving and stays true.
     fn add_stopping_lags(&self, speed: f64, flag: fn(&TrackPoint) -> bool, lags: &mut Vec<f64>) {
-        for rise in (1..self.points.len()).filter(|&index| flag(&self.points[index]) && !flag(&self.points[index - 1]))
+        for onset in (1..self.points.len()).filter(|&index| flag(&self.points[index]) && !flag(&self.points[index - 1]))
         {
-            let TrackPoint { t, pose, .. } = self.points[rise];
-            let last_before = self.windows[..rise].iter().rev().take(40).flatten().find(|window| window.end <= rise);
-            let flagged = (rise..self.points.len())
+            let TrackPoint { t, pose, .. } = self.points[onset];
+            let previous = self.windows[..onset].iter().rev().take(40).flatten().find(|window| window.end <= onset);
+            let flagged = (onset..self.points.len())
                 .take_while(|&index| flag(&self.points[index]) && self.points[index].t < t + MAX_LAG);
-            let rest = flagged.filter_map(|index| self.windows[index]).find(|window| window.forward < 0.15 * speed);
-            let Some(rest) = rest else { continue };
-            let was_driving = last_before.is_some_and(|window| window.forward > 0.75 * speed);
+            let stop = flagged.filter_map(|index| self.windows[index]).find(|window| window.forward < 0.15 * speed);
+            let Some(stop) = stop else { continue };
+            let was_driving = previous.is_some_and(|window| window.forward > 0.75 * speed);
             // A robot that stops to turn would have stopped anyway.
-            if was_driving && rest.turn.abs() < 2.0 * self.scale.slow_turn {
-                let overrun = self.points[rest.end].pose.position() - pose.position();
+            if was_driving && stop.turn.abs() < 2.0 * self.scale.slow_turn {
+                let overrun = self.points[stop.end].pose.position() - pose.position();
                 lags.push(overrun.dot(Vec2::along(pose.heading)) / speed);
             }
         }
@@ -184,17 +184,17 @@ impl Track {
         let indices: Vec<usize> = (0..self.points.len()).collect();
         for run in indices.chunk_by(|a, b| activity(a) == activity(b)) {
             let points = &self.points[run[0]..=run[run.len() - 1]];
-            let (last, kind) = (points[points.len() - 1], activity(&run[0]));
+            let (last, run_activity) = (points[points.len() - 1], activity(&run[0]));
             let span = last.t - points[0].t;
-            if kind == Activity::Driving && span > MIN_RUN_TIME {
+            if run_activity == Activity::Driving && span > MIN_RUN_TIME {
                 for point in points {
                     fit.squared_heading_error.add((point.pose.heading - last.pose.heading).powi(2));
                 }
             }
-            if kind == Activity::Stalled && span + self.scale.window > MIN_STALL_TIME {
+            if run_activity == Activity::Stalled && span + self.scale.window > MIN_STALL_TIME {
                 fit.stall_time.add(span + self.scale.window);
             }
-            fit.moving_time += if matches!(kind, Activity::Driving | Activity::Turning) { span } else { 0.0 };
+            fit.moving_time += if matches!(run_activity, Activity::Driving | Activity::Turning) { span } else { 0.0 };
         }
     }
 }

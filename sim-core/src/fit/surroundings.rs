@@ -27,8 +27,8 @@ pub(super) fn build_tracks(
     tracks: &mut [Track],
     fit: &mut TrialFit,
 ) {
-    let wider = Cone { radius: cone.radius * CONE_MARGIN, angle: cone.angle * CONE_MARGIN };
-    let touching = CONTACT_MARGIN * body_diameter;
+    let wide_cone = Cone { radius: cone.radius * CONE_MARGIN, angle: cone.angle * CONE_MARGIN };
+    let contact_distance = CONTACT_MARGIN * body_diameter;
     let mut seen_at = vec![f64::NEG_INFINITY; tracks.len()];
     let mut positions = vec![Vec2::new(f64::INFINITY, f64::INFINITY); tracks.len()];
     for frame in samples.chunk_by(|a, b| a.t == b.t) {
@@ -37,15 +37,15 @@ pub(super) fn build_tracks(
             seen_at[sample.robot as usize] = sample.t;
         }
         for &Sample { t, robot, pose, told_blocked } in frame {
-            let outside = arena.depth_outside(pose.position());
+            let depth_outside = arena.depth_outside(pose.position());
             let is_near_wall =
                 |terrain: &Terrain| terrain.wall_distance(pose.position()) < terrain.clearance() + body_diameter / 2.0;
-            let mut obstructed = outside > body_diameter / 2.0 || terrain.is_some_and(is_near_wall);
+            let mut obstructed = depth_outside > body_diameter / 2.0 || terrain.is_some_and(is_near_wall);
             let mut nearest_in_cone = f64::INFINITY;
             let mut nearest_is_fresh = false;
             for (&other, &seen_at) in positions.iter().zip(&seen_at) {
                 let offset = other - pose.position();
-                if offset.dot(offset) >= wider.radius.max(touching).powi(2) || offset == Vec2::default() {
+                if offset.dot(offset) >= wide_cone.radius.max(contact_distance).powi(2) || offset == Vec2::default() {
                     continue;
                 }
                 if terrain.is_some_and(|terrain| terrain.occludes(pose.position(), other)) {
@@ -53,7 +53,7 @@ pub(super) fn build_tracks(
                 }
                 let distance = offset.length();
                 let is_fresh = t - seen_at < MAX_POSE_AGE;
-                obstructed |= distance < touching || wider.contains(pose.heading, offset);
+                obstructed |= distance < contact_distance || wide_cone.contains(pose.heading, offset);
                 if distance < nearest_in_cone && cone.contains(pose.heading, offset) {
                     nearest_in_cone = distance;
                     nearest_is_fresh = is_fresh;
@@ -65,7 +65,7 @@ pub(super) fn build_tracks(
             if t >= measure_from && nearest_is_fresh {
                 fit.blocker_distance.add(nearest_in_cone);
             }
-            fit.farthest_out = fit.farthest_out.max(outside);
+            fit.farthest_out = fit.farthest_out.max(depth_outside);
             let blocked = nearest_in_cone.is_finite();
             tracks[robot as usize].push(TrackPoint { t, pose, blocked, told_blocked, obstructed });
         }

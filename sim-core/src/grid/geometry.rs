@@ -21,7 +21,7 @@ pub(super) struct CellSet(pub [u32; MAX_CELLS_PER_SIDE]);
 
 pub(super) struct GridGeometry {
     pub cells_per_side: usize,
-    /// For each move, a bit for each neighbour, in the order of `MOVES`, that lies in the cone along it.
+    /// For each move, a bit mask of the neighbouring cells in its cone. The bits follow the order of `MOVES`.
     pub cones: [u8; 8],
 }
 
@@ -74,20 +74,20 @@ impl GridGeometry {
     /// Every cell of the set, moved by one step.
     #[inline(always)]
     pub(super) fn shifted(&self, cells: &CellSet, (dx, dy): Offset) -> CellSet {
-        let (last, full) = (self.cells_per_side - 1, u32::MAX >> (32 - self.cells_per_side));
+        let (last, row_mask) = (self.cells_per_side - 1, u32::MAX >> (32 - self.cells_per_side));
         let mut rows = match dx {
-            1 => cells.0.map(|row| (row << 1 | row >> last) & full),
-            -1 => cells.0.map(|row| (row >> 1 | row << last) & full),
+            1 => cells.0.map(|row| (row << 1 | row >> last) & row_mask),
+            -1 => cells.0.map(|row| (row >> 1 | row << last) & row_mask),
             _ => cells.0,
         };
-        let (lowest, highest) = (rows[0], rows[last]);
+        let (bottom_row, top_row) = (rows[0], rows[last]);
         if dy == 1 {
             rows.copy_within(..MAX_CELLS_PER_SIDE - 1, 1);
-            rows[0] = highest;
+            rows[0] = top_row;
             rows.get_mut(last + 1).map(std::mem::take);
         } else if dy == -1 {
             rows.copy_within(1.., 0);
-            rows[last] = lowest;
+            rows[last] = bottom_row;
         }
         CellSet(rows)
     }

@@ -1,7 +1,7 @@
 //! Central planners on a periodic grid.
 //!
-//! Time is counted in half moves: a straight move or a wait takes two, and a diagonal move three. A robot occupies its
-//! cell until the last of them and then jumps, which is allowed only if its cone along the move is empty.
+//! Time is counted in half moves: a straight move or a wait takes two, and a diagonal move three. A robot stays in its
+//! cell until the move's last half move, and then jumps. It may jump only if its cone along the move is empty.
 
 mod geometry;
 mod planners;
@@ -54,14 +54,14 @@ pub(crate) struct GridEngine {
     now: usize,
     half_move_time: f64,
     cell_size: f64,
-    waiting: u64,
+    waiting_count: u64,
 }
 
 struct Robot {
     /// The robot's reserved cell at each half move from now on.
     path: Vec<Cell>,
     goal: Cell,
-    goals: Random,
+    goal_stream: Random,
     goal_number: u32,
     /// Whether a move or a wait has just ended, so that a new plan loses nothing.
     is_between_moves: bool,
@@ -76,16 +76,16 @@ impl GridEngine {
         let side = geometry.cells_per_side;
         let mut random = Random::new(seed, Purpose::Start, 0);
         let cell_at = |index: usize| Cell { x: (index % side) as u8, y: (index / side) as u8 };
-        let mut free: Vec<Cell> = (0..side * side).map(cell_at).collect();
+        let mut free_cells: Vec<Cell> = (0..side * side).map(cell_at).collect();
         let mut reservations = ReservationTable::new(geometry);
         let robot = |id: usize| {
-            let cell = free.swap_remove(random.integer(0, free.len() as u32 - 1) as usize);
+            let cell = free_cells.swap_remove(random.integer(0, free_cells.len() as u32 - 1) as usize);
             reservations.set_path(0, &[cell], true);
-            let goals = Random::new(seed, Purpose::Goals, id as u64);
+            let goal_stream = Random::new(seed, Purpose::Goals, id as u64);
             let mut robot = Robot {
                 path: vec![cell],
                 goal: cell,
-                goals,
+                goal_stream,
                 goal_number: 0,
                 is_between_moves: true,
                 time_in_cell: 0,
@@ -103,7 +103,7 @@ impl GridEngine {
             now: 0,
             half_move_time: cell_size / spec.speed / 2.0,
             cell_size,
-            waiting: 0,
+            waiting_count: 0,
         };
         engine.plan();
         engine
@@ -143,10 +143,10 @@ impl GridEngine {
             }
             self.reservations.set_path(now, &self.robots[index].path, true);
         }
-        self.waiting = self.robots.iter().filter(|robot| robot.is_waiting()).count() as u64;
+        self.waiting_count = self.robots.iter().filter(|robot| robot.is_waiting()).count() as u64;
     }
 
-    /// Makes a robot without a plan wait in its cell. Every robot whose plan conflicts with that must replan.
+    /// Makes a robot without a plan wait in its cell. Every robot whose plan conflicts with the wait must replan.
     fn force_wait(&mut self, waiter: usize) {
         let cell = self.robots[waiter].path[0];
         self.robots[waiter].path.clear();
@@ -157,7 +157,7 @@ impl GridEngine {
                 Some(&[there, ..]) if there == cell => true,
                 Some(&[from, to, ..]) if geometry.distance(from, cell) <= 3 => geometry
                     .direction(from, to)
-                    .is_some_and(|direction| geometry.cone(from, direction).any(|seen| seen == cell)),
+                    .is_some_and(|direction| geometry.cone(from, direction).any(|cone_cell| cone_cell == cell)),
                 _ => false,
             };
             if conflicts_at(1) || conflicts_at(2) {
@@ -177,7 +177,7 @@ impl Engine for GridEngine {
         while (self.now + 1) as f64 * self.half_move_time <= counters.time() + 1e-9 {
             self.advance(|robot| counters.count_goal(robot));
         }
-        counters.end_tick(|_| self.waiting);
+        counters.end_tick(|_| self.waiting_count);
     }
 
     fn robot(&self, index: usize) -> RobotState {
@@ -191,7 +191,7 @@ impl Engine for GridEngine {
 impl Robot {
     fn draw_goal(&mut self, cells_per_side: usize) {
         while self.goal == self.path[0] {
-            let mut coordinate = || self.goals.integer(0, cells_per_side as u32 - 1) as u8;
+            let mut coordinate = || self.goal_stream.integer(0, cells_per_side as u32 - 1) as u8;
             self.goal = Cell { x: coordinate(), y: coordinate() };
         }
     }

@@ -25,7 +25,7 @@ pub(super) struct Planner {
     /// False for Cooperative A*.
     looks_ahead: bool,
     search: Search,
-    onward: Search,
+    onward_search: Search,
     random: Random,
 }
 
@@ -34,7 +34,7 @@ impl Planner {
         Self {
             looks_ahead: kind == GridPlanner::Lookahead,
             search: Search::new(),
-            onward: Search::new(),
+            onward_search: Search::new(),
             random: Random::new(seed, Purpose::Steps, 0),
         }
     }
@@ -48,7 +48,7 @@ impl Planner {
     /// Plans a path for a robot whose reservations have been released. Returns false if there is none.
     pub(super) fn plan(&mut self, reservations: &ReservationTable, now: usize, robot: &mut Robot) -> bool {
         let (start, goal) = (robot.path[0], robot.goal);
-        let (onward_length, limit) = match self.looks_ahead {
+        let (onward_length, max_depth) = match self.looks_ahead {
             true => (ONWARD_PATH_LENGTH, reservations.geometry.distance(start, goal) as usize + MAX_DETOUR),
             false => (0, HORIZON - 1),
         };
@@ -60,17 +60,17 @@ impl Planner {
             search.arrivals(depth).iter().min_by_key(cost)
         };
         self.search.begin(now, start);
-        while self.search.depth < limit && self.search.deepen(reservations) {
+        while self.search.depth < max_depth && self.search.deepen(reservations) {
             let depth = self.search.depth;
             if !self.search.arrivals(depth).contains(goal) {
                 continue;
             }
-            self.onward.begin(now + depth, goal);
-            while self.onward.depth < onward_length && self.onward.deepen(reservations) {}
-            if let Some(end) = best_end(&self.onward, self.onward.depth, now + depth + onward_length) {
+            self.onward_search.begin(now + depth, goal);
+            while self.onward_search.depth < onward_length && self.onward_search.deepen(reservations) {}
+            if let Some(end) = best_end(&self.onward_search, self.onward_search.depth, now + depth + onward_length) {
                 robot.path.truncate(1);
                 self.search.trace(reservations, depth, goal, &mut robot.path, &mut self.random);
-                self.onward.trace(reservations, onward_length, end, &mut robot.path, &mut self.random);
+                self.onward_search.trace(reservations, onward_length, end, &mut robot.path, &mut self.random);
                 return true;
             }
         }

@@ -20,9 +20,9 @@ struct Layer {
     /// The cells where a move or a wait has just ended.
     arrived: CellSet,
     /// The cells where the robot is one half move into a move or a wait.
-    after_one: CellSet,
+    one_half_in: CellSet,
     /// The cells where the robot is two half moves into a diagonal move.
-    after_two: CellSet,
+    two_halves_in: CellSet,
 }
 
 impl Search {
@@ -45,26 +45,26 @@ impl Search {
 
     /// Expands one more half move. Returns false if no state is left.
     pub(super) fn deepen(&mut self, reservations: &ReservationTable) -> bool {
-        let (before, now) = (&self.layers[self.depth], reservations.at(self.start_time + self.depth));
+        let (layer, slot) = (&self.layers[self.depth], reservations.at(self.start_time + self.depth));
         let jumps = |direction: usize| {
-            let ready = if direction < 4 { &before.after_one } else { &before.after_two };
-            ready.difference(&now.blocked[direction])
+            let ready = if direction < 4 { &layer.one_half_in } else { &layer.two_halves_in };
+            ready.difference(&slot.blocked[direction])
         };
         let sideways = |cells: CellSet, dx| reservations.geometry.shifted(&cells, (dx, 0));
         let up = jumps(1).union(&sideways(jumps(4), 1)).union(&sideways(jumps(5), -1));
         let down = jumps(3).union(&sideways(jumps(7), 1)).union(&sideways(jumps(6), -1));
-        let level = before.after_one.union(&sideways(jumps(0), 1)).union(&sideways(jumps(2), -1));
+        let same_row = layer.one_half_in.union(&sideways(jumps(0), 1)).union(&sideways(jumps(2), -1));
         let vertically = |cells: CellSet, dy| reservations.geometry.shifted(&cells, (0, dy));
-        let arrived = level.union(&vertically(up, 1)).union(&vertically(down, -1));
+        let arrived = same_row.union(&vertically(up, 1)).union(&vertically(down, -1));
         let unavailable = &reservations.at(self.start_time + self.depth + 1).unavailable;
         let next = Layer {
             arrived: arrived.difference(unavailable),
-            after_one: before.arrived.difference(unavailable),
-            after_two: before.after_one.difference(unavailable),
+            one_half_in: layer.arrived.difference(unavailable),
+            two_halves_in: layer.one_half_in.difference(unavailable),
         };
         self.depth += 1;
         self.layers[self.depth] = next;
-        !next.arrived.union(&next.after_one).union(&next.after_two).is_empty()
+        !next.arrived.union(&next.one_half_in).union(&next.two_halves_in).is_empty()
     }
 
     /// Backtracks from `cell`, which is in `arrivals(depth)`, and appends the cell at each half move after the start.
@@ -79,14 +79,15 @@ impl Search {
     ) {
         let first = path.len();
         while depth > 0 {
-            let (before, now) = (&self.layers[depth - 1], reservations.at(self.start_time + depth - 1));
-            let source = |direction: usize| {
+            let (layer, slot) = (&self.layers[depth - 1], reservations.at(self.start_time + depth - 1));
+            let predecessor = |direction: usize| {
                 let from = reservations.geometry.neighbour(cell, (-MOVES[direction].0, -MOVES[direction].1));
-                let (ready, duration) = if direction < 4 { (&before.after_one, 2) } else { (&before.after_two, 3) };
-                (ready.contains(from) && !now.blocked[direction].contains(from)).then_some((from, duration))
+                let (ready, duration) = if direction < 4 { (&layer.one_half_in, 2) } else { (&layer.two_halves_in, 3) };
+                (ready.contains(from) && !slot.blocked[direction].contains(from)).then_some((from, duration))
             };
-            let sources = (0..8).filter_map(source).chain(before.after_one.contains(cell).then_some((cell, 2)));
-            let Some((from, duration)) = sources.min_by_key(|_| random.bits()) else { break };
+            let predecessors =
+                (0..8).filter_map(predecessor).chain(layer.one_half_in.contains(cell).then_some((cell, 2)));
+            let Some((from, duration)) = predecessors.min_by_key(|_| random.bits()) else { break };
             path.push(cell);
             path.extend(std::iter::repeat_n(from, duration - 1));
             (depth, cell) = (depth - duration, from);

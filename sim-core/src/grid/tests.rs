@@ -9,27 +9,27 @@ use proptest::prelude::*;
 
 /// Runs a trial, and checks every half move against the rules using only the robots' positions.
 fn checked_run(spec: &SimulationSpec, seed: u64) -> crate::score::Rates {
-    let cell = spec.arena.width / (1.5 * spec.arena.width / spec.radius).round();
-    let half_move = cell / spec.speed / 2.0;
+    let cell_size = spec.arena.width / (1.5 * spec.arena.width / spec.radius).round();
+    let half_move_time = cell_size / spec.speed / 2.0;
     let displacement = |from: &RobotState, to: &RobotState| {
         (to.pose.position() - from.pose.position()).nearest_image(spec.arena.width)
     };
     let mut simulation = Simulation::new(spec, seed, RunOptions::default()).unwrap();
     let (mut before, mut moved_at) = (simulation.robots().collect::<Vec<_>>(), vec![0; spec.n]);
-    for time in 1..(spec.duration / half_move) as usize {
-        simulation.advance(((time as f64 * half_move - simulation.time()) * 10.0 - 1e-6).ceil() as u64);
+    for time in 1..(spec.duration / half_move_time) as usize {
+        simulation.advance(((time as f64 * half_move_time - simulation.time()) * 10.0 - 1e-6).ceil() as u64);
         let now: Vec<RobotState> = simulation.robots().collect();
         let mut cells: Vec<_> =
-            now.iter().map(|robot| ((robot.pose.x / cell) as u32, (robot.pose.y / cell) as u32)).collect();
+            now.iter().map(|robot| ((robot.pose.x / cell_size) as u32, (robot.pose.y / cell_size) as u32)).collect();
         cells.sort_unstable();
         assert!(cells.windows(2).all(|pair| pair[0] != pair[1]), "two robots share a cell at half move {time}");
         for (robot, (from, to)) in before.iter().zip(&now).enumerate() {
             assert_eq!(to.goal_number - from.goal_number, u32::from(to.pose.position() == from.goal));
             let step = displacement(from, to);
             if step != Vec2::default() {
-                let needed = if step.length() > 1.2 * cell { 3 } else { 2 };
-                assert!(step.length() < 1.5 * cell, "robot {robot} is too fast at {time}");
-                assert!(time - moved_at[robot] >= needed, "robot {robot} is too fast at {time}");
+                let min_half_moves = if step.length() > 1.2 * cell_size { 3 } else { 2 };
+                assert!(step.length() < 1.5 * cell_size, "robot {robot} is too fast at {time}");
+                assert!(time - moved_at[robot] >= min_half_moves, "robot {robot} is too fast at {time}");
                 assert!(
                     before.iter().all(|other| !spec.cone().contains(step.angle(), displacement(from, other))),
                     "robot {robot} moves into its cone at {time}"
@@ -49,9 +49,9 @@ fn comparison_spec(controller: &str, n: usize) -> SimulationSpec {
 #[test]
 fn cooperative_a_star_matches_ministage_in_rates_and_gridlock() {
     for (n, reference, trials) in [(1, 0.030, 20), (16, 0.462, 4), (32, 0.906, 2), (64, 1.669, 1), (96, 2.242, 1)] {
-        let ours: Estimate =
+        let measured: Estimate =
             (0..trials).map(|seed| checked_run(&comparison_spec("astar", n), seed).goal_rate).collect();
-        assert!((ours.mean().unwrap() / reference - 1.0).abs() < 0.05, "n = {n}: {ours:?}");
+        assert!((measured.mean().unwrap() / reference - 1.0).abs() < 0.05, "n = {n}: {measured:?}");
     }
     assert!(checked_run(&comparison_spec("astar", 128), 0).goal_rate < 0.5);
 }
@@ -75,8 +75,8 @@ fn sidestep_beats_conditional_noise_on_seeds_that_it_was_not_tuned_on() {
                 .rates
                 .goal_rate
         };
-        let ours: Estimate = (0..6).map(rate).collect();
-        assert!(ours.mean().unwrap() > min_rate, "n = {n}: {ours:?}");
+        let measured: Estimate = (0..6).map(rate).collect();
+        assert!(measured.mean().unwrap() > min_rate, "n = {n}: {measured:?}");
     }
 }
 

@@ -33,8 +33,8 @@ impl Builder {
             function.apply(&numbers, &mut results);
             Tensor::list(results).elements
         } else {
-            let from = self.contiguous(&tensor.elements)?;
-            elements_at(self.add(Step::Map(function, from), tensor.elements.len())?)
+            let input_slots = self.contiguous(&tensor.elements)?;
+            elements_at(self.add(Step::Map(function, input_slots), tensor.elements.len())?)
         };
         Ok(Tensor { elements, shape: tensor.shape.clone(), ..*tensor })
     }
@@ -54,14 +54,14 @@ impl Builder {
     /// Reduces an axis to length one, by pairwise reduction.
     pub(super) fn reduce(&mut self, function: Binary, tensor: &Tensor, axis: usize) -> Result<Tensor, InputError> {
         require(tensor.shape[axis] > 0, || "an axis is empty".into())?;
-        let mut rest = tensor.clone();
-        while let length @ 2.. = rest.shape[axis] {
-            let part = |indices: Range<usize>| rest.select(axis, &indices.collect::<Vec<_>>());
+        let mut remaining = tensor.clone();
+        while let length @ 2.. = remaining.shape[axis] {
+            let part = |indices: Range<usize>| remaining.select(axis, &indices.collect::<Vec<_>>());
             let half = length / 2;
             let folded = self.zip(function, &part(0..half)?, &part(half..2 * half)?)?;
-            rest = folded.concatenated(&part(2 * half..length)?, axis)?;
+            remaining = folded.concatenated(&part(2 * half..length)?, axis)?;
         }
-        Ok(rest)
+        Ok(remaining)
     }
 
     /// Each row of `tensor` times the matrix `weights`, plus one bias for each column.
@@ -102,12 +102,12 @@ impl Builder {
         self.add(Step::Gather(elements.into()), elements.len())
     }
 
-    fn add(&mut self, step: Step, results: usize) -> Result<Range<usize>, InputError> {
-        self.operations += results + BLOCK;
+    fn add(&mut self, step: Step, result_count: usize) -> Result<Range<usize>, InputError> {
+        self.operations += result_count + BLOCK;
         require(self.operations <= MAX_OPERATIONS, || {
             format!("the network is too large: the limit is {MAX_OPERATIONS} operations for one step")
         })?;
-        let slots = self.program.row_length..self.program.row_length + results;
+        let slots = self.program.row_length..self.program.row_length + result_count;
         self.program.row_length = slots.end;
         self.program.steps.push((step, slots.clone()));
         Ok(slots)

@@ -94,15 +94,15 @@ fn read_external_data(
 ) -> Result<Vec<u8>, InputError> {
     let entry = |key: &str| entries.iter().find(|entry| entry.key == key).map(|entry| entry.value.as_str());
     let name = entry("location").unwrap_or_default();
-    let shown = printable(name, 100);
+    let printable_name = printable(name, 100);
     let is_sibling_file = !name.is_empty() && !name.contains(['/', '\\']) && name != "..";
-    require(is_sibling_file, || format!("its weights are in {shown:?}, and must be in a file beside it"))?;
-    let data = read(name)?;
-    check_size(data.len())?;
+    require(is_sibling_file, || format!("its weights are in {printable_name:?}, and must be in a file beside it"))?;
+    let file_bytes = read(name)?;
+    check_size(file_bytes.len())?;
     let number = |key: &str, default: usize| entry(key).map_or(Some(default), |text| text.parse().ok());
-    let rest = number("offset", 0).and_then(|offset| data.get(offset..));
-    let tensor_bytes = rest.and_then(|rest| rest.get(..number("length", rest.len())?));
-    tensor_bytes.map(Vec::from).ok_or_else(|| InputError(format!("its weights in {shown} are cut short")))
+    let from_offset = number("offset", 0).and_then(|offset| file_bytes.get(offset..));
+    let tensor_bytes = from_offset.and_then(|from_offset| from_offset.get(..number("length", from_offset.len())?));
+    tensor_bytes.map(Vec::from).ok_or_else(|| InputError(format!("its weights in {printable_name} are cut short")))
 }
 
 fn constant(name: &str, shape: &[usize], numbers: &[f32]) -> proto::Tensor {

@@ -30,7 +30,7 @@ impl Unary {
             "Relu" => Self::Relu,
             "Tanh" => Self::Tanh,
             "Sigmoid" => Self::Sigmoid,
-            "LeakyRelu" => Self::Other(|x, [slope, _]| leaky(x, slope), [parameter("alpha", 0.01), 0.0]),
+            "LeakyRelu" => Self::Other(|x, [slope, _]| leaky_relu(x, slope), [parameter("alpha", 0.01), 0.0]),
             "Elu" => Self::Other(scaled_elu, [parameter("alpha", 1.0), 1.0]),
             "Selu" => Self::Other(scaled_elu, [parameter("alpha", 1.673_263_2), parameter("gamma", 1.050_701)]),
             "Celu" => Self::Other(|x, [alpha, _]| scaled_elu(x / alpha, [1.0, alpha]), [parameter("alpha", 1.0), 0.0]),
@@ -82,7 +82,7 @@ pub(super) fn binary_named(operator: &str) -> Option<Binary> {
         "Max" | "Or" => MAX,
         "Min" => MIN,
         "Pow" => libm::powf,
-        "PRelu" => leaky,
+        "PRelu" => leaky_relu,
         "Equal" => |a, b| (a == b).into(),
         "Greater" => |a, b| (a > b).into(),
         "GreaterOrEqual" => |a, b| (a >= b).into(),
@@ -92,7 +92,7 @@ pub(super) fn binary_named(operator: &str) -> Option<Binary> {
     })
 }
 
-fn leaky(x: f32, slope: f32) -> f32 {
+fn leaky_relu(x: f32, slope: f32) -> f32 {
     if x < 0.0 { slope * x } else { x }
 }
 
@@ -116,15 +116,15 @@ fn tanh(x: f32) -> f32 {
 /// `exp(x)` with `x` clamped to ±80, by range reduction: a power of two times a Taylor series of the remainder.
 #[inline(always)]
 fn bounded_exp(x: f32) -> f32 {
-    // Adding 1.5 × 2^23 rounds to a whole number, and leaves that in the low bits.
+    // Adding 1.5 × 2^23 rounds to an integer, and leaves the integer in the low bits.
     const ROUNDER: f32 = 12_582_912.0;
     // ln 2 in two parts, of which the first multiplies exactly.
     const LN_2: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
     let x = x.clamp(-80.0, 80.0);
     let rounded = x * LOG2_E + ROUNDER;
-    let rest = x - (rounded - ROUNDER) * LN_2[0] - (rounded - ROUNDER) * LN_2[1];
+    let remainder = x - (rounded - ROUNDER) * LN_2[0] - (rounded - ROUNDER) * LN_2[1];
     let terms = [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
-    let series = terms.iter().fold(1.0 / 720.0, |sum, term| sum * rest + term);
+    let series = terms.iter().fold(1.0 / 720.0, |sum, term| sum * remainder + term);
     series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23)
 }
 

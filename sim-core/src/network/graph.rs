@@ -20,7 +20,7 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, InputError> {
     let model = decode(bytes)?;
     let graph = &model.graph.unwrap_or_default();
     let output = &graph.output.first().ok_or_else(|| InputError("it has no output".into()))?.name;
-    let (nodes, needed) = dependencies_of(output, graph);
+    let (nodes, needed_names) = dependencies_of(output, graph);
     let operators = operators_of(&nodes)?;
     let opset = model.opset_import.iter().find(|set| is_standard(&set.domain)).map_or(0, |set| set.version);
     require(opset >= MIN_OPSET, || format!("it has opset {opset}, and the oldest that is read is {MIN_OPSET}"))?;
@@ -29,15 +29,15 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, InputError> {
     let shape = input_shape(input)?;
     let (mut builder, elements) = Builder::new(count(&shape)?);
     let mut tensors = BTreeMap::from([(input.name.as_str(), Tensor::new(shape, elements))]);
-    for stored in graph.initializer.iter().filter(|stored| needed.contains(stored.name.as_str())) {
+    for stored in graph.initializer.iter().filter(|stored| needed_names.contains(stored.name.as_str())) {
         tensors.insert(&stored.name, Tensor::read(stored)?);
     }
     let mut read_elements = 0;
     for (stored, operator) in nodes.into_iter().zip(operators) {
         let with_context = |error: InputError| InputError(format!("in its operator {}, {error}", stored.op_type));
-        let given = |name: &String| (!name.is_empty()).then(|| find(name, &tensors)).transpose();
+        let optional_input = |name: &String| (!name.is_empty()).then(|| find_tensor(name, &tensors)).transpose();
         let inputs: Vec<Option<&Tensor>> =
-            stored.input.iter().map(given).collect::<Result<_, _>>().map_err(with_context)?;
+            stored.input.iter().map(optional_input).collect::<Result<_, _>>().map_err(with_context)?;
         read_elements += inputs.iter().flatten().map(|tensor| tensor.elements.len()).sum::<usize>();
         require(read_elements <= MAX_READ_ELEMENTS, || {
             format!("it is too large: its operators read over {MAX_READ_ELEMENTS} numbers")
@@ -45,22 +45,22 @@ pub(crate) fn compile(bytes: &[u8]) -> Result<Program, InputError> {
         let results = operator.apply(&Node { stored, inputs, opset }, &mut builder).map_err(with_context)?;
         tensors.extend(stored.output.iter().map(String::as_str).zip(results));
     }
-    builder.finish(find(output, &tensors)?)
+    builder.finish(find_tensor(output, &tensors)?)
 }
 
 /// The nodes that `output` depends on, in order, and the names of their inputs. Other outputs, such as a value estimate
 /// for training, are ignored.
 fn dependencies_of<'a>(output: &'a str, graph: &'a Graph) -> (Vec<&'a proto::Node>, BTreeSet<&'a str>) {
-    let mut needed = BTreeSet::from([output]);
+    let mut needed_names = BTreeSet::from([output]);
     let mut nodes = Vec::new();
     for node in graph.node.iter().rev() {
-        if node.output.iter().any(|name| needed.contains(name.as_str())) {
-            needed.extend(node.input.iter().map(String::as_str).filter(|name| !name.is_empty()));
+        if node.output.iter().any(|name| needed_names.contains(name.as_str())) {
+            needed_names.extend(node.input.iter().map(String::as_str).filter(|name| !name.is_empty()));
             nodes.push(node);
         }
     }
     nodes.reverse();
-    (nodes, needed)
+    (nodes, needed_names)
 }
 
 fn operators_of(nodes: &[&proto::Node]) -> Result<Vec<Operator>, InputError> {
@@ -68,9 +68,10 @@ fn operators_of(nodes: &[&proto::Node]) -> Result<Vec<Operator>, InputError> {
         true => node.op_type.clone(),
         false => format!("{}.{}", node.domain, node.op_type),
     };
-    let unknown: BTreeSet<String> = nodes.iter().filter(|node| Operator::of(node).is_none()).map(full_name).collect();
-    require(unknown.is_empty(), || {
-        let names = printable(&Vec::from_iter(unknown).join(", "), 200);
+    let unsupported: BTreeSet<String> =
+        nodes.iter().filter(|node| Operator::of(node).is_none()).map(full_name).collect();
+    require(unsupported.is_empty(), || {
+        let names = printable(&Vec::from_iter(unsupported).join(", "), 200);
         format!("it uses operators that are not supported: {names}; docs/policies.md lists those that are")
     })?;
     Ok(nodes.iter().filter_map(|node| Operator::of(node)).collect())
@@ -86,20 +87,24 @@ fn only_input(graph: &Graph) -> Result<&Value, InputError> {
 
 /// The shape of one robot's input row. A batch axis gets the size 1.
 fn input_shape(input: &Value) -> Result<Vec<usize>, InputError> {
-    let kind = input.kind.clone().and_then(|kind| kind.tensor).unwrap_or_default();
-    require(kind.elem_type == FLOAT, || format!("its input is {}; export it in float32", type_name(kind.elem_type)))?;
-    let stated: Vec<Option<i64>> = kind.shape.unwrap_or_default().dim.iter().map(|dimension| dimension.size).collect();
-    let is_a_row = matches!(stated[..], [Some(1..)] | [None | Some(-1 | 1), Some(1..)]);
+    let declared = input.kind.clone().and_then(|kind| kind.tensor).unwrap_or_default();
+    require(declared.elem_type == FLOAT, || {
+        format!("its input is {}; export it in float32", type_name(declared.elem_type))
+    })?;
+    let declared_sizes: Vec<Option<i64>> =
+        declared.shape.unwrap_or_default().dim.iter().map(|dimension| dimension.size).collect();
+    let is_a_row = matches!(declared_sizes[..], [Some(1..)] | [None | Some(-1 | 1), Some(1..)]);
     require(is_a_row, || {
-        let shown: Vec<String> = stated.iter().map(|size| size.map_or("any".into(), |size| size.to_string())).collect();
+        let texts: Vec<String> =
+            declared_sizes.iter().map(|size| size.map_or("any".into(), |size| size.to_string())).collect();
         format!(
             "its input has the shape [{}], and must be one row: [1, width], [any, width] or [width]",
-            printable(&shown.join(", "), 80)
+            printable(&texts.join(", "), 80)
         )
     })?;
-    sizes(&stated.iter().map(|size| size.unwrap_or(1).abs()).collect::<Vec<_>>())
+    sizes(&declared_sizes.iter().map(|size| size.unwrap_or(1).abs()).collect::<Vec<_>>())
 }
 
-fn find<'a>(name: &str, tensors: &'a BTreeMap<&str, Tensor>) -> Result<&'a Tensor, InputError> {
+fn find_tensor<'a>(name: &str, tensors: &'a BTreeMap<&str, Tensor>) -> Result<&'a Tensor, InputError> {
     tensors.get(name).ok_or_else(|| InputError(format!("nothing gives the tensor {:?}", printable(name, 80))))
 }

@@ -5,6 +5,7 @@ use super::tensor::Tensor;
 use jostle_shared::limits::InputError;
 
 pub(super) struct Node<'a> {
+    /// The node as the file has it.
     pub stored: &'a proto::Node,
     /// `None` for an omitted optional input.
     pub inputs: Vec<Option<&'a Tensor>>,

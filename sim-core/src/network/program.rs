@@ -50,8 +50,8 @@ impl Program {
                 row.resize(self.row_length, 0.0);
             }
             fill(&mut row[..self.inputs]);
-            for (step, index) in &self.steps {
-                let (earlier, results) = row[..index.end].split_at_mut(index.start);
+            for (step, slots) in &self.steps {
+                let (earlier, results) = row[..slots.end].split_at_mut(slots.start);
                 step.run(earlier, results);
             }
             read(&row[self.output.clone()])

@@ -35,8 +35,8 @@ impl Tensor {
     }
 
     pub(super) fn read(stored: &proto::Tensor) -> Result<Self, InputError> {
-        fn unpacked<const N: usize, T: Copy>(raw: &[u8], read: fn([u8; N]) -> T, listed: &[T]) -> Vec<T> {
-            raw.as_chunks().0.iter().copied().map(read).chain(listed.iter().copied()).collect()
+        fn unpacked<const N: usize, T: Copy>(raw: &[u8], read: fn([u8; N]) -> T, typed_values: &[T]) -> Vec<T> {
+            raw.as_chunks().0.iter().copied().map(read).chain(typed_values.iter().copied()).collect()
         }
         require(stored.external_data.is_empty(), || "its weights are in another file".into())?;
         let raw = &stored.raw_data;
@@ -81,17 +81,17 @@ impl Tensor {
     pub(super) fn select(&self, axis: usize, indices: &[usize]) -> Result<Self, InputError> {
         let mut shape = self.shape.clone();
         shape[axis] = indices.len();
-        let stride = self.strides();
-        self.rearranged(shape, |along, index| stride[along] * if along == axis { indices[index] } else { index })
+        let strides = self.strides();
+        self.rearranged(shape, |along, index| strides[along] * if along == axis { indices[index] } else { index })
     }
 
     /// `order` gives the old axis of each new one.
     pub(super) fn transposed(&self, order: &[usize]) -> Result<Self, InputError> {
         let is_permutation = order.len() == self.shape.len() && (0..order.len()).all(|axis| order.contains(&axis));
         require(is_permutation, || format!("the shape {:?} cannot have its axes in the order {order:?}", self.shape))?;
-        let stride = self.strides();
-        self.rearranged(order.iter().map(|&axis| self.shape[axis]).collect(), |along, index| {
-            stride[order[along]] * index
+        let strides = self.strides();
+        self.rearranged(order.iter().map(|&axis| self.shape[axis]).collect(), |new_axis, index| {
+            strides[order[new_axis]] * index
         })
     }
 
@@ -100,14 +100,14 @@ impl Tensor {
         let axes = other.len().max(self.shape.len());
         let padded = |shape: &[usize]| [vec![1; axes - shape.len()], shape.to_vec()].concat();
         let own = self.clone().reshaped(padded(&self.shape))?;
-        let joint = |(&own, other): (&usize, usize)| match own {
+        let broadcast_size = |(&own, other): (&usize, usize)| match own {
             1 => Ok(other),
             _ if other == 1 || other == own => Ok(own),
             _ => Err(InputError(format!("the shapes {:?} and {other:?} do not go together", self.shape))),
         };
-        let shape = own.shape.iter().zip(padded(other)).map(joint).collect::<Result<_, _>>()?;
-        let stride = own.strides();
-        own.rearranged(shape, |along, index| if own.shape[along] == 1 { 0 } else { stride[along] * index })
+        let shape = own.shape.iter().zip(padded(other)).map(broadcast_size).collect::<Result<_, _>>()?;
+        let strides = own.strides();
+        own.rearranged(shape, |new_axis, index| if own.shape[new_axis] == 1 { 0 } else { strides[new_axis] * index })
     }
 
     pub(super) fn concatenated(&self, other: &Self, axis: usize) -> Result<Self, InputError> {
@@ -130,8 +130,8 @@ impl Tensor {
         (1..=self.shape.len()).map(|next| self.shape[next..].iter().product()).collect()
     }
 
-    /// A tensor of `shape` with this one's elements. `offset` maps a new axis and an index on it to a term of the old
-    /// flat index.
+    /// A tensor of `shape` with this one's elements. An element's old flat index is the sum of `offset(axis, index)`
+    /// over the new axes.
     fn rearranged(&self, shape: Vec<usize>, offset: impl Fn(usize, usize) -> usize) -> Result<Self, InputError> {
         let element = |mut index: usize| {
             let mut old_index = 0;

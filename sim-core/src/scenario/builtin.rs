@@ -7,7 +7,6 @@ use jostle_shared::geometry::Vec2;
 use jostle_shared::rounded;
 use std::f64::consts::{PI, TAU};
 
-/// The names of the built-in scenarios.
 pub const NAMES: [&str; 4] = ["corridor", "doorway", "circle", "ring"];
 
 /// The radius of `circle` and `ring`, as a fraction of the arena's shorter side.
@@ -15,7 +14,7 @@ const RADIUS_FRACTION: f64 = 0.375;
 const MIN_WAYPOINTS: f64 = 12.0;
 
 /// `name` is one of [`NAMES`].
-pub(super) fn describe(name: &str, arena: ArenaSpec) -> Description {
+pub(super) fn description_of(name: &str, arena: ArenaSpec) -> Description {
     let mut builder =
         ScenarioBuilder { arena, description: Description { name: name.into(), ..Description::default() } };
     match name {
@@ -80,8 +79,8 @@ impl ScenarioBuilder {
         self.description.obstacles.push(Shape::Circle(inner));
         self.description.walls.push(Shape::Circle(outer));
         // Enough waypoints that the straight legs between them stay in the lane.
-        let needed = PI / (1.0 - 0.6 * clearances.margin() / radius).max(0.0).acos();
-        let count = needed.ceil().clamp(MIN_WAYPOINTS, 256.0);
+        let min_count = PI / (1.0 - 0.6 * clearances.margin() / radius).max(0.0).acos();
+        let count = min_count.ceil().clamp(MIN_WAYPOINTS, 256.0);
         let waypoint = |index: usize| Place::Point(rounded_point(lane.at(TAU * (index as f64 + 0.5) / count)));
         let places = (0..count as usize).map(waypoint).collect();
         self.description.groups.push(Group { goals: Goals::Round, places, ..Group::default() });

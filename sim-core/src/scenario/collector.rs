@@ -31,10 +31,9 @@ struct MeasuredLine {
     segment: Segment,
     /// The line's unit normal, to the right of its direction.
     forward: Vec2,
-    /// How far past the line a robot must get for a crossing to count, backward and forward. Jitter on the line is
-    /// ignored.
+    /// How far past the line a robot must get for a crossing to count: backward, then forward. This filters out jitter.
     hysteresis: [f64; 2],
-    /// For each robot: its net forward crossings since it last left the hysteresis band, and the time of the latest.
+    /// For each robot: its net forward crossings since it last left the hysteresis band, and the last crossing's time.
     pending: Vec<(i32, f64)>,
     /// The time of each confirmed crossing, and whether it was forward.
     crossings: Vec<(f64, bool)>,
@@ -117,10 +116,10 @@ impl MetricsCollector {
                 if displacement != to - from {
                     line.record_move(robot, (before, to - displacement), (now, to));
                 }
-                let (net, time) = line.pending[robot];
+                let (net_crossings, time) = line.pending[robot];
                 let side = line.side(to);
-                if net != 0 && side.abs() >= line.hysteresis[usize::from(side > 0.0)] {
-                    line.crossings.push((time, net > 0));
+                if net_crossings != 0 && side.abs() >= line.hysteresis[usize::from(side > 0.0)] {
+                    line.crossings.push((time, net_crossings > 0));
                     line.pending[robot].0 = 0;
                 }
             }
@@ -131,15 +130,15 @@ impl MetricsCollector {
         let description = &self.scenario.description;
         for (name, speeds) in description.measures.areas.iter().zip(&mut self.speeds) {
             let region = &description.regions[name];
-            let (mut inside, mut driven) = (0, 0.0);
+            let (mut robots_inside, mut driven) = (0, 0.0);
             for (&from, &to) in self.positions.iter().zip(positions).filter(|(_, to)| region.contains(**to)) {
-                inside += 1;
+                robots_inside += 1;
                 driven += self.scenario.terrain.displacement(from, to).length();
             }
-            if speeds.len() <= inside {
-                speeds.resize(inside + 1, Estimate::default());
+            if speeds.len() <= robots_inside {
+                speeds.resize(robots_inside + 1, Estimate::default());
             }
-            speeds[inside].add(driven / elapsed / inside.max(1) as f64);
+            speeds[robots_inside].add(driven / elapsed / robots_inside.max(1) as f64);
         }
     }
 }
@@ -157,14 +156,14 @@ impl MeasuredLine {
 
     #[inline]
     fn record_move(&mut self, robot: usize, (before, from): (f64, Vec2), (now, to): (f64, Vec2)) {
-        let (first, second) = (self.side(from), self.side(to));
-        if (first > 0.0) == (second > 0.0) {
+        let (side_before, side_now) = (self.side(from), self.side(to));
+        if (side_before > 0.0) == (side_now > 0.0) {
             return;
         }
-        let fraction = first / (first - second);
+        let fraction = side_before / (side_before - side_now);
         if self.segment.distance_to(from + (to - from) * fraction) < 1e-6 {
-            let net = self.pending[robot].0 + if second > 0.0 { 1 } else { -1 };
-            self.pending[robot] = (net, before + fraction * (now - before));
+            let net_crossings = self.pending[robot].0 + if side_now > 0.0 { 1 } else { -1 };
+            self.pending[robot] = (net_crossings, before + fraction * (now - before));
         }
     }
 
@@ -179,8 +178,8 @@ impl ResolvedScenario {
     /// The hysteresis on one side of a line. It is narrower if some group's goals lie only just beyond the line.
     fn hysteresis_width(&self, on_line: Vec2, outward: Vec2, goal_tolerance: f64) -> f64 {
         let depths = self.tasks.iter().map(|task| task.guaranteed_depth(on_line, outward));
-        let beyond = depths.filter(|&depth| depth > 0.0).fold(f64::INFINITY, f64::min) - goal_tolerance;
-        (beyond / 2.0).clamp(0.0, goal_tolerance)
+        let spare_depth = depths.filter(|&depth| depth > 0.0).fold(f64::INFINITY, f64::min) - goal_tolerance;
+        (spare_depth / 2.0).clamp(0.0, goal_tolerance)
     }
 
     /// Fails for a measured line or area that has no free floor.
@@ -204,8 +203,8 @@ impl ResolvedScenario {
             let is_floor = |&point: &Vec2| {
                 region.contains(point) && self.arena.size.depth_outside(point) <= 0.0 && !self.terrain.is_solid(point)
             };
-            let found = stratified_points((low, high), AREA_SAMPLES_ACROSS).filter(is_floor).count();
-            (high.x - low.x) * (high.y - low.y) * found as f64 / AREA_SAMPLES_ACROSS.pow(2) as f64
+            let floor_samples = stratified_points((low, high), AREA_SAMPLES_ACROSS).filter(is_floor).count();
+            (high.x - low.x) * (high.y - low.y) * floor_samples as f64 / AREA_SAMPLES_ACROSS.pow(2) as f64
         };
         let regions = self.description.measures.areas.iter().map(|name| &self.description.regions[name]);
         self.free_areas.get_or_init(|| regions.map(free_area_in).collect())

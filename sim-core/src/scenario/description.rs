@@ -150,8 +150,8 @@ impl Description {
         check_version(version.unwrap_or(VERSION), VERSION)?;
         let text = decode(bytes);
         for list in ["walls", "obstacles", "groups"] {
-            let is_one_table = text.lines().any(|line| line.trim_start().starts_with(&format!("[{list}]")));
-            require(!is_one_table, || format!("begin each of the {list} with [[{list}]], in double brackets"))?;
+            let has_single_brackets = text.lines().any(|line| line.trim_start().starts_with(&format!("[{list}]")));
+            require(!has_single_brackets, || format!("begin each of the {list} with [[{list}]], in double brackets"))?;
         }
         let description: Self = parse_toml(bytes)?;
         require(description != Self::default(), || "the file describes nothing".into())?;
@@ -163,10 +163,10 @@ impl Description {
         if self.groups.is_empty() {
             self.groups.push(Group::default());
         }
-        let is_alone = self.groups.len() == 1;
+        let is_only_group = self.groups.len() == 1;
         for (group, number) in self.groups.iter_mut().zip(1..) {
             if group.name.is_empty() {
-                group.name = if is_alone { "all".into() } else { format!("group{number}") };
+                group.name = if is_only_group { "all".into() } else { format!("group{number}") };
             }
             group.controller = group.controller.as_deref().map(|name| name.trim().to_lowercase());
             if let (Some(Start::Points(points)), None) = (&group.start, group.share) {
@@ -205,8 +205,8 @@ impl Description {
 
     pub(super) fn region(&self, name: &str) -> Result<&Shape, InputError> {
         self.regions.get(name).ok_or_else(|| {
-            let known: Vec<&str> = self.regions.keys().map(String::as_str).collect();
-            InputError(format!("no region is called {name:?}; [regions] has {known:?}"))
+            let region_names: Vec<&str> = self.regions.keys().map(String::as_str).collect();
+            InputError(format!("no region is called {name:?}; [regions] has {region_names:?}"))
         })
     }
 
@@ -283,12 +283,12 @@ impl Group {
 
 /// Names become table columns, so they must differ by more than case and punctuation.
 fn check_names<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), InputError> {
-    let mut known = BTreeSet::new();
+    let mut seen = BTreeSet::new();
     for name in names {
         plain_name(&format!("the {kind}'s name"), name)?;
-        let letters: String = name.to_lowercase().chars().filter(char::is_ascii_alphanumeric).collect();
-        require(known.insert(letters), || format!("two {kind}s are called {name}, or nearly so"))?;
-        require(known.len() <= MAX_ITEMS, || format!("there are more than the limit of {MAX_ITEMS} {kind}s"))?;
+        let normalised: String = name.to_lowercase().chars().filter(char::is_ascii_alphanumeric).collect();
+        require(seen.insert(normalised), || format!("two {kind}s are called {name}, or nearly so"))?;
+        require(seen.len() <= MAX_ITEMS, || format!("there are more than the limit of {MAX_ITEMS} {kind}s"))?;
     }
     Ok(())
 }

@@ -95,7 +95,7 @@ impl GoalSequence {
             Formation::OnCircle(circle) => {
                 circle.at((self.start - circle.centre.0).angle() + PI * (self.progress + 1) as f64)
             }
-            _ => task.draw(&task.sites[site], &mut self.random, &scenario.terrain),
+            _ => task.random_point(&task.sites[site], &mut self.random, &scenario.terrain),
         };
         self.route.set_goal(&scenario.terrain, goal.rounded());
     }
@@ -125,8 +125,8 @@ impl Route {
         self.goal
     }
 
-    /// The goal that a real robot is sent: a point in the direction to drive, at the distance of the remaining path. It
-    /// depends only on recorded data, so a replay can recompute it.
+    /// The goal that a real robot is sent. It lies in the direction to drive, as far away as the remaining path is
+    /// long. It depends only on recorded data, so a replay can recompute it.
     pub fn apparent_goal(&self, terrain: &Terrain, position: Vec2) -> Vec2 {
         let target = terrain.steering_target(position, self.goal, &self.field, 0.0);
         (position + target.to_goal(position)).rounded()

@@ -67,12 +67,12 @@ impl Map {
         let (columns, rows) = (self.columns as isize, self.rows() as isize);
         let mut edges = Vec::new();
         for row in 0..=rows {
-            let divides = |column| self.is_free_at(column, row) != self.is_free_at(column, row - 1);
-            edges.extend(runs(columns, divides).into_iter().map(|run| run.map(|column| self.corner(column, row))));
+            let is_boundary = |column| self.is_free_at(column, row) != self.is_free_at(column, row - 1);
+            edges.extend(runs(columns, is_boundary).into_iter().map(|run| run.map(|column| self.corner(column, row))));
         }
         for column in 0..=columns {
-            let divides = |row| self.is_free_at(column, row) != self.is_free_at(column - 1, row);
-            edges.extend(runs(rows, divides).into_iter().map(|run| run.map(|row| self.corner(column, row))));
+            let is_boundary = |row| self.is_free_at(column, row) != self.is_free_at(column - 1, row);
+            edges.extend(runs(rows, is_boundary).into_iter().map(|run| run.map(|row| self.corner(column, row))));
         }
         edges
     }
@@ -121,13 +121,13 @@ impl Map {
     /// Flood fill: blocks the free cells that are connected to `first`, and returns them.
     fn take_component(&mut self, first: usize) -> Vec<usize> {
         let mut component = Vec::new();
-        let mut open = vec![first];
-        while let Some(index) = open.pop() {
+        let mut stack = vec![first];
+        while let Some(index) = stack.pop() {
             if std::mem::take(&mut self.is_free[index]) {
                 component.push(index);
                 let (column, row) = ((index % self.columns) as isize, (index / self.columns) as isize);
-                let beside = [(column - 1, row), (column + 1, row), (column, row - 1), (column, row + 1)];
-                open.extend(beside.into_iter().filter_map(|(column, row)| self.index(column, row)));
+                let neighbours = [(column - 1, row), (column + 1, row), (column, row - 1), (column, row + 1)];
+                stack.extend(neighbours.into_iter().filter_map(|(column, row)| self.index(column, row)));
             }
         }
         component

@@ -135,9 +135,9 @@ impl MetricsSummary {
 
     /// The scalar values, with column names like `line_door_flow`.
     pub fn quantities(&self) -> Vec<(String, Option<f64>)> {
-        let mut all = Vec::new();
+        let mut quantities = Vec::new();
         for group in &self.groups {
-            all.push((format!("group_{}_goal_rate", group.name), group.goal_rate));
+            quantities.push((format!("group_{}_goal_rate", group.name), group.goal_rate));
         }
         for line in &self.lines {
             let values = [
@@ -146,13 +146,13 @@ impl MetricsSummary {
                 ("median_gap", line.median_gap),
                 ("longest_gap", line.longest_gap),
             ];
-            all.extend(values.map(|(what, value)| (format!("line_{}_{what}", line.name), value)));
+            quantities.extend(values.map(|(quantity, value)| (format!("line_{}_{quantity}", line.name), value)));
         }
         for area in &self.areas {
             let values = [("density", area.density), ("speed", area.speed)];
-            all.extend(values.map(|(what, value)| (format!("area_{}_{what}", area.name), value)));
+            quantities.extend(values.map(|(quantity, value)| (format!("area_{}_{quantity}", area.name), value)));
         }
-        all
+        quantities
     }
 }
 
@@ -184,7 +184,7 @@ impl LineMetrics {
             flow,
             flow_se: self.flow.standard_error(),
             forward_flow,
-            backward_flow: flow.zip(forward_flow).map(|(all, forward)| (all - forward).max(0.0)),
+            backward_flow: flow.zip(forward_flow).map(|(total, forward)| (total - forward).max(0.0)),
             mean_gap: gaps.iter().copied().collect::<Estimate>().mean(),
             median_gap: quantile(0.5),
             gap_p95: quantile(0.95),

@@ -13,7 +13,7 @@ use jostle_shared::limits::{InputError, require};
 use jostle_shared::size::Size;
 use std::sync::OnceLock;
 
-/// Each robot stores a distance for each vertex of the visibility graph. This many take 800 MB.
+/// Each robot stores a distance for each vertex of the visibility graph. This many distances take 800 MB.
 const MAX_STORED_DISTANCES: usize = 200_000_000;
 
 /// The arena and the robots that a scenario is resolved for.
@@ -103,8 +103,8 @@ impl ResolvedScenario {
         let groups = self.groups();
         let fixed_count: usize = groups.iter().filter_map(|group| group.count).sum();
         let weight = |group: &Group| if group.count.is_some() { 0.0 } else { group.share.unwrap_or(1.0) };
-        let all_weights: f64 = groups.iter().map(weight).sum();
-        if n < fixed_count || (n > fixed_count && all_weights == 0.0) {
+        let total_weight: f64 = groups.iter().map(weight).sum();
+        if n < fixed_count || (n > fixed_count && total_weight == 0.0) {
             return Err(self.add_context(InputError(format!("its groups count {fixed_count} robots, but n is {n}"))));
         }
         require(n * self.terrain.graph.vertex_count() <= MAX_STORED_DISTANCES, || {
@@ -115,7 +115,7 @@ impl ResolvedScenario {
         let mut assigned = 0;
         for (index, group) in groups.iter().enumerate() {
             weight_so_far += weight(group);
-            let cumulative = ((n - fixed_count) as f64 * weight_so_far / all_weights).round() as usize;
+            let cumulative = ((n - fixed_count) as f64 * weight_so_far / total_weight).round() as usize;
             group_indices.extend(std::iter::repeat_n(index, group.count.unwrap_or(cumulative - assigned)));
             assigned = cumulative;
         }

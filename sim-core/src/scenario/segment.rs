@@ -50,18 +50,19 @@ impl Segment {
         straddled_by_path & straddles_path
     }
 
-    /// Whether `path` comes nearer to this segment than `clearance`, and also nearer than it starts.
+    /// Whether `path` comes within `clearance` of this segment, and nearer than the path's own start is.
     #[inline]
     pub(super) fn obstructs(&self, path: &Self, clearance: f64) -> bool {
         if self.is_beside_line(path, clearance + self.radius) {
             return false;
         }
-        let square = |vector: Vec2| vector.dot(vector);
-        let at_the_start = square(self.displacement_to(path.from));
-        let from_ends = fast_min(square(path.displacement_to(self.from)), square(path.displacement_to(self.to)));
-        let nearest = fast_min(from_ends, square(self.displacement_to(path.to)));
-        let allowed = fast_min(at_the_start, (clearance + self.radius).powi(2));
-        (nearest < allowed * (1.0 - 1e-9)) | self.is_crossed_by(path.from, path.to)
+        let squared_length = |vector: Vec2| vector.dot(vector);
+        let squared_start_distance = squared_length(self.displacement_to(path.from));
+        let squared_end_distance =
+            fast_min(squared_length(path.displacement_to(self.from)), squared_length(path.displacement_to(self.to)));
+        let squared_min_distance = fast_min(squared_end_distance, squared_length(self.displacement_to(path.to)));
+        let squared_limit = fast_min(squared_start_distance, (clearance + self.radius).powi(2));
+        (squared_min_distance < squared_limit * (1.0 - 1e-9)) | self.is_crossed_by(path.from, path.to)
     }
 
     /// Whether this segment lies on one side of the line through `path`, by more than `distance`. Rejects most walls

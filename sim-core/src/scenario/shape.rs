@@ -53,8 +53,8 @@ impl TryFrom<Vec<f64>> for Point {
 }
 
 impl From<Point> for [f64; 2] {
-    fn from(Point(at): Point) -> Self {
-        [at.x, at.y]
+    fn from(Point(point): Point) -> Self {
+        [point.x, point.y]
     }
 }
 
@@ -91,8 +91,8 @@ impl Shape {
                 vec![low, Vec2::new(high.x, low.y), high, Vec2::new(low.x, high.y)]
             }
             Self::Circle(circle) => {
-                let needed = PI / (1.0 - tolerance / circle.radius).max(0.0).acos();
-                let count = (needed.ceil() as usize).clamp(CIRCLE_VERTEX_RANGE.0, CIRCLE_VERTEX_RANGE.1);
+                let min_count = PI / (1.0 - tolerance / circle.radius).max(0.0).acos();
+                let count = (min_count.ceil() as usize).clamp(CIRCLE_VERTEX_RANGE.0, CIRCLE_VERTEX_RANGE.1);
                 (0..count).map(|index| circle.at(TAU * index as f64 / count as f64)).collect()
             }
         };

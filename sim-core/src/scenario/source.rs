@@ -35,16 +35,16 @@ impl Scenario {
         folder: &Path,
         read: impl Fn(&Path) -> std::io::Result<Vec<u8>>,
     ) -> Result<Self, InputError> {
-        if let Some(found) = builtin::NAMES.iter().find(|found| name.trim().eq_ignore_ascii_case(found)) {
-            return Ok(Source::Builtin(found.to_string()).into());
+        if let Some(builtin) = builtin::NAMES.iter().find(|builtin| name.trim().eq_ignore_ascii_case(builtin)) {
+            return Ok(Source::Builtin(builtin.to_string()).into());
         }
         let path = folder.join(name);
         let bytes = read(&path).map_err(|error| {
             let names = builtin::NAMES.join(", ");
             InputError(format!("cannot read the scenario {} ({error}); give a file, or one of {names}", path.display()))
         })?;
-        let description =
-            describe(&path, &bytes, read).map_err(|error| InputError(format!("in {}: {error}", path.display())))?;
+        let description = parse_description(&path, &bytes, read)
+            .map_err(|error| InputError(format!("in {}: {error}", path.display())))?;
         Ok(Source::Custom(Box::new(description)).into())
     }
 
@@ -76,10 +76,10 @@ impl Scenario {
     /// Validates the scenario for this arena and these robots, and computes its paths.
     pub fn resolve(&self, arena: ArenaSpec) -> Result<Arc<ResolvedScenario>, InputError> {
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(found) = cache.iter().find(|scenario| scenario.arena == arena) {
-            return Ok(found.clone());
+        if let Some(cached) = cache.iter().find(|scenario| scenario.arena == arena) {
+            return Ok(cached.clone());
         }
-        let description = self.description().cloned().unwrap_or_else(|| builtin::describe(self.name(), arena));
+        let description = self.description().cloned().unwrap_or_else(|| builtin::description_of(self.name(), arena));
         let scenario = ResolvedScenario::new(description, arena)
             .map_err(|error| InputError(format!("scenario {}: {error}", self.name())))?;
         cache.truncate(CACHE_SIZE);
@@ -108,7 +108,7 @@ impl ResolvedScenario {
         resolved.is_ok_and(|resolved| resolved.description == self.description)
     }
 
-    /// The scenario as a file to edit. It has no name, so it takes its file's, and no clearance that the bodies imply.
+    /// The scenario as a file to edit. It omits the name, which the file gives, and a clearance that the bodies imply.
     pub fn template(&self) -> Scenario {
         let mut description = Description { name: String::new(), ..self.description.clone() };
         description.arena.clearance.take_if(|clearance| *clearance <= self.arena.body_diameter / 2.0);
@@ -116,14 +116,14 @@ impl ResolvedScenario {
     }
 }
 
-fn describe(
+fn parse_description(
     path: &Path,
     bytes: &[u8],
     read: impl Fn(&Path) -> std::io::Result<Vec<u8>>,
 ) -> Result<Description, InputError> {
     let text = decode(bytes);
     let has_map_header = text.split_whitespace().next().is_some_and(|word| word == "type") && !text.contains('=');
-    let is_map = has_map_header || path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("map"));
+    let is_map = has_map_header || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("map"));
     let mut description = match is_map {
         true => Description { map: Some(MapSource::Rows(map::rows_of_file(&text)?)), ..Description::default() },
         false => Description::parse(bytes)?,

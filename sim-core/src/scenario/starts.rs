@@ -137,10 +137,10 @@ impl ResolvedScenario {
             slots.extend((0..group.len()).map(|index| ((index as f64 + 0.5) / group.len() as f64, group[0])));
         }
         slots.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let own = (0..slots.len()).filter(|&index| slots[index].1 == group_index);
-        // Formations that differ may still begin at the same point.
-        let first_alike = self.tasks.iter().position(|task| task.start == *formation).unwrap_or(0);
-        let phase = first_alike as f64 / self.tasks.len() as f64;
-        own.map(|index| (index as f64 + phase) / slots.len() as f64).collect()
+        let own_slots = (0..slots.len()).filter(|&index| slots[index].1 == group_index);
+        // Different formations may begin at the same point, so each gets its own phase.
+        let first_with_formation = self.tasks.iter().position(|task| task.start == *formation).unwrap_or(0);
+        let phase = first_with_formation as f64 / self.tasks.len() as f64;
+        own_slots.map(|index| (index as f64 + phase) / slots.len() as f64).collect()
     }
 }

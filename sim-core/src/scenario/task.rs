@@ -95,7 +95,7 @@ impl GroupTask {
     }
 
     /// The distance beyond a line that some site's goals are certain to reach. Negative if every site has goals before
-    /// it.
+    /// the line.
     pub(super) fn guaranteed_depth(&self, on_line: Vec2, outward: Vec2) -> f64 {
         let min_depth =
             |site: &Site| site.samples.iter().map(|&goal| (goal - on_line).dot(outward)).fold(f64::MAX, f64::min);
@@ -114,13 +114,13 @@ impl GroupTask {
     }
 
     /// Fails for a start or goal that lacks clearance, or a path to the other goals.
-    pub(super) fn require_usable(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
-        require_room(point, what, terrain)?;
-        self.require_path(point, what, terrain)
+    pub(super) fn require_usable(&self, point: Vec2, label: &str, terrain: &Terrain) -> Result<(), InputError> {
+        require_room(point, label, terrain)?;
+        self.require_path(point, label, terrain)
     }
 
     /// A random reachable point of a site.
-    pub(super) fn draw(&self, site: &Site, random: &mut Random, terrain: &Terrain) -> Vec2 {
+    pub(super) fn random_point(&self, site: &Site, random: &mut Random, terrain: &Terrain) -> Vec2 {
         if site.is_point() {
             return site.middle();
         }
@@ -129,11 +129,11 @@ impl GroupTask {
         points.find(is_suitable).unwrap_or(site.middle())
     }
 
-    fn require_path(&self, point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
+    fn require_path(&self, point: Vec2, label: &str, terrain: &Terrain) -> Result<(), InputError> {
         require(self.is_connected(point, terrain), || {
             let goal = &self.sites[0];
             format!(
-                "its goal at {} ({}) is unreachable from {} ({what}); {}",
+                "its goal at {} ({}) is unreachable from {} ({label}); {}",
                 format_point(goal.middle()),
                 goal.label,
                 format_point(point),
@@ -204,7 +204,7 @@ fn opposite_site(circle: Circle, terrain: &Terrain) -> Result<Site, InputError> 
     Ok(Site { label: label.into(), ..Site::at(goal, terrain)? })
 }
 
-fn require_room(point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputError> {
+fn require_room(point: Vec2, label: &str, terrain: &Terrain) -> Result<(), InputError> {
     require(terrain.has_room_at(point), || {
         let reason = if terrain.size.depth_outside(point) > 0.0 {
             format!("lies outside the {} m arena", terrain.size)
@@ -213,7 +213,7 @@ fn require_room(point: Vec2, what: &str, terrain: &Terrain) -> Result<(), InputE
         } else {
             format!("is within {:.3} m of a wall", terrain.clearances.standing)
         };
-        format!("the point {} ({what}) is unreachable: it {reason}", format_point(point))
+        format!("the point {} ({label}) is unreachable: it {reason}", format_point(point))
     })
 }
 

@@ -59,9 +59,9 @@ impl Terrain {
             Some(MapSource::File(name)) => return Err(InputError(format!("the map {name} has not been read"))),
             None => None,
         };
-        let steps: &[f64] = if description.arena.boundary == Boundary::Periodic { &[0.0, -1.0, 1.0] } else { &[0.0] };
-        let in_column = |&column| steps.iter().map(move |row| Vec2::new(column * size.width, row * size.height));
-        let image_offsets: Vec<Vec2> = steps.iter().flat_map(in_column).collect();
+        let shifts: &[f64] = if description.arena.boundary == Boundary::Periodic { &[0.0, -1.0, 1.0] } else { &[0.0] };
+        let column_offsets = |&column| shifts.iter().map(move |row| Vec2::new(column * size.width, row * size.height));
+        let image_offsets: Vec<Vec2> = shifts.iter().flat_map(column_offsets).collect();
 
         let walls = segments(description, map.as_ref(), clearances.margin() / 4.0);
         let count = walls.len() * image_offsets.len();
@@ -73,8 +73,8 @@ impl Terrain {
             Boundary::Free if !inner.is_empty() => wall_margin,
             Boundary::Free | Boundary::Periodic => f64::INFINITY,
         };
-        let beyond = Vec2::new(floor_margin, floor_margin);
-        let edge = Shape::rectangle(beyond * -1.0, Vec2::new(size.width, size.height) + beyond);
+        let margin = Vec2::new(floor_margin, floor_margin);
+        let edge = Shape::rectangle(margin * -1.0, Vec2::new(size.width, size.height) + margin);
         let outer = if floor_margin.is_finite() { polyline_segments(&edge.outline(0.0)) } else { Vec::new() };
         let wall_index = WallIndex::new(inner, outer, size.corners(), clearances.passing);
 

@@ -40,8 +40,8 @@ pub(crate) fn random_walls(seed: u64, side: f64) -> String {
 
 #[test]
 fn the_path_round_a_wall_has_the_analytic_length() {
-    let points = ArenaSpec { size: 40.0.into(), body_diameter: 0.0, speed: 0.001, ..LAB };
-    let resolved = parse_scenario("[[walls]]\nline = [[20, 0], [20, 30]]").unwrap().resolve(points).unwrap();
+    let point_robot_arena = ArenaSpec { size: 40.0.into(), body_diameter: 0.0, speed: 0.001, ..LAB };
+    let resolved = parse_scenario("[[walls]]\nline = [[20, 0], [20, 30]]").unwrap().resolve(point_robot_arena).unwrap();
     let route = Route::new(&resolved.terrain, Vec2::new(25.0, 18.0));
     let start = Vec2::new(12.0, 15.0);
     assert!((route.length_from(&resolved.terrain, start) - (17.0 + 13.0)).abs() < 0.01);
@@ -119,8 +119,8 @@ fn lines_count_crossings_with_hysteresis_and_areas_give_speed_and_density() {
     for second in 0..=24 {
         let shuttle = Vec2::new(0.25 + 0.1 * f64::from(second % 12).min(f64::from(12 - second % 12)), 0.2);
         let jittering = Vec2::new(if second % 2 == 0 { 0.55 } else { 0.65 }, 0.4);
-        let beyond_its_end = shuttle + Vec2::new(0.0, 0.8);
-        collector.sample(second.into(), &[shuttle, jittering, beyond_its_end]);
+        let beyond_line_end = shuttle + Vec2::new(0.0, 0.8);
+        collector.sample(second.into(), &[shuttle, jittering, beyond_line_end]);
     }
     let summary = collector.metrics([].into_iter()).summary();
     let (gate, area) = (&summary.lines[0], &summary.areas[0]);

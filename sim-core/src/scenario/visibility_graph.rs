@@ -106,10 +106,10 @@ impl VisibilityGraph {
         field.lengths.clear();
         field.lengths.resize(self.vertices.len(), f32::INFINITY);
         for &goal in &field.images {
-            for (last, &point) in self.vertices.iter().enumerate() {
+            for (last_vertex, &point) in self.vertices.iter().enumerate() {
                 let last_leg = point.distance(goal) as f32;
-                if last_leg < field.lengths[last] && wall_index.is_clear(goal, point, self.clearance) {
-                    let from_last = self.lengths[last].get_or_init(|| self.lengths_from(last));
+                if last_leg < field.lengths[last_vertex] && wall_index.is_clear(goal, point, self.clearance) {
+                    let from_last = self.lengths[last_vertex].get_or_init(|| self.lengths_from(last_vertex));
                     for (best, length) in field.lengths.iter_mut().zip(from_last) {
                         *best = best.min(length + last_leg);
                     }
@@ -170,11 +170,11 @@ impl VisibilityGraph {
     }
 
     /// Dijkstra's algorithm. Lengths are never negative, so their bit patterns sort in the same order.
-    fn lengths_from(&self, first: usize) -> Vec<f32> {
+    fn lengths_from(&self, source: usize) -> Vec<f32> {
         let mut lengths = vec![f32::INFINITY; self.vertices.len()];
-        lengths[first] = 0.0;
-        let mut open = BinaryHeap::from([Reverse((0, first))]);
-        while let Some(Reverse((bits, index))) = open.pop() {
+        lengths[source] = 0.0;
+        let mut queue = BinaryHeap::from([Reverse((0, source))]);
+        while let Some(Reverse((bits, index))) = queue.pop() {
             if f32::from_bits(bits) > lengths[index] {
                 continue;
             }
@@ -182,7 +182,7 @@ impl VisibilityGraph {
                 let via_length = lengths[index] + self.vertices[index].distance(self.vertices[next]) as f32;
                 if via_length < lengths[next] {
                     lengths[next] = via_length;
-                    open.push(Reverse((via_length.to_bits(), next)));
+                    queue.push(Reverse((via_length.to_bits(), next)));
                 }
             }
         }
@@ -194,10 +194,10 @@ impl VisibilityGraph {
 /// clearance.
 fn place_vertices(walls: &[Segment], clearances: Clearances) -> Vec<Vec2> {
     let mut vertices = Vec::new();
-    let mut enclose = |centre: Vec2, radius: f64, first: f64, arc: f64, max_arc: f64| {
+    let mut add_arc_vertices = |centre: Vec2, radius: f64, start_angle: f64, arc: f64, max_arc: f64| {
         let count = (arc / max_arc - 1e-6).ceil().max(1.0);
         let vertex_radius = (radius + clearances.standing) / (arc / count / 2.0).cos();
-        let direction = |index: usize| Vec2::along(first + arc * (index as f64 + 0.5) / count);
+        let direction = |index: usize| Vec2::along(start_angle + arc * (index as f64 + 0.5) / count);
         vertices.extend((0..count as usize).map(|index| centre + direction(index) * vertex_radius));
     };
     let mut wall_ends: BTreeMap<[u64; 2], Vec<f64>> = BTreeMap::new();
@@ -205,7 +205,7 @@ fn place_vertices(walls: &[Segment], clearances: Clearances) -> Vec<Vec2> {
         if wall.radius > 0.0 {
             let vertex_radius = wall.radius + clearances.standing;
             let max_arc = 2.0 * (vertex_radius / (vertex_radius + 0.4 * clearances.margin())).acos();
-            enclose(wall.from, wall.radius, 0.0, TAU, max_arc.max(TAU / 256.0));
+            add_arc_vertices(wall.from, wall.radius, 0.0, TAU, max_arc.max(TAU / 256.0));
             continue;
         }
         for (end, other) in [(wall.from, wall.to), (wall.to, wall.from)] {
@@ -219,7 +219,7 @@ fn place_vertices(walls: &[Segment], clearances: Clearances) -> Vec<Vec2> {
         directions.push(directions[0] + TAU);
         for pair in directions.windows(2).filter(|pair| pair[1] - pair[0] > PI + 1e-9) {
             let corner = Vec2::new(f64::from_bits(x), f64::from_bits(y));
-            enclose(corner, 0.0, pair[0] + FRAC_PI_2, pair[1] - pair[0] - PI, FRAC_PI_2);
+            add_arc_vertices(corner, 0.0, pair[0] + FRAC_PI_2, pair[1] - pair[0] - PI, FRAC_PI_2);
         }
     }
     vertices

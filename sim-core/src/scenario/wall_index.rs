@@ -50,7 +50,7 @@ impl WallIndex {
             let distances: Vec<f64> = segments.iter().map(|segment| segment.distance_to(middle)).collect();
             let minimum = |distances: &[f64]| distances.iter().copied().fold(f64::INFINITY, f64::min);
             let within = |distances: &[f64], margin: f64| {
-                (0..).zip(distances).filter(|near| *near.1 <= margin).map(|near| near.0).collect()
+                (0..).zip(distances).filter(|entry| *entry.1 <= margin).map(|entry| entry.0).collect()
             };
             Tile {
                 nearest: within(&distances, minimum(&distances) + 2.0 * half_diagonal),
@@ -99,10 +99,10 @@ impl WallIndex {
         if self.inner_count <= MAX_UNINDEXED_WALLS {
             return self.inner().iter().for_each(visit);
         }
-        let at = (point - self.origin) * self.tiles_per_metre;
+        let in_tiles = (point - self.origin) * self.tiles_per_metre;
         let margin = range * self.tiles_per_metre;
-        for row in indices_between(at.y - margin, at.y + margin, self.tiles.len() / self.columns) {
-            for column in indices_between(at.x - margin, at.x + margin, self.columns) {
+        for row in indices_between(in_tiles.y - margin, in_tiles.y + margin, self.tiles.len() / self.columns) {
+            for column in indices_between(in_tiles.x - margin, in_tiles.x + margin, self.columns) {
                 let overlapping = &self.tiles[row * self.columns + column].overlapping;
                 overlapping.iter().for_each(|&index| visit(&self.segments[index as usize]));
             }
@@ -136,13 +136,13 @@ impl WallIndex {
 
     #[inline]
     fn tile(&self, point: Vec2) -> Option<&Tile> {
-        let at = (point - self.origin) * self.tiles_per_metre;
-        let is_inside = at.x >= 0.0 && at.y >= 0.0 && at.x < self.columns as f64;
-        self.tiles.get(at.y as u32 as usize * self.columns + at.x as u32 as usize).filter(|_| is_inside)
+        let in_tiles = (point - self.origin) * self.tiles_per_metre;
+        let is_inside = in_tiles.x >= 0.0 && in_tiles.y >= 0.0 && in_tiles.x < self.columns as f64;
+        self.tiles.get(in_tiles.y as u32 as usize * self.columns + in_tiles.x as u32 as usize).filter(|_| is_inside)
     }
 
-    /// Whether `test` is true for any inner wall near the line between two points. It may test farther walls too. Tiles
-    /// are traversed from `from`.
+    /// Whether `test` is true for any inner wall near the line between two points. Farther walls may be tested too. The
+    /// traversal of tiles starts at `from`.
     #[inline]
     fn any_along(&self, from: Vec2, to: Vec2, test: impl Fn(&Segment) -> bool) -> bool {
         if self.inner_count <= MAX_UNINDEXED_WALLS {

@@ -135,16 +135,16 @@ fn run_with_metrics(
     is_cancelled: &dyn Fn() -> bool,
 ) -> Result<Vec<Metrics>, InputError> {
     let SimulationSpec { n, goal_tolerance, .. } = *spec;
-    let all_ticks = spec.ticks();
+    let total_ticks = spec.ticks();
     let Some(scenario) = spec.resolved_scenario()? else {
-        run_until(all_ticks, engine, counters, is_cancelled)?;
+        run_until(total_ticks, engine, counters, is_cancelled)?;
         return Ok(vec![Metrics::default(); trials]);
     };
     let mut collectors: Vec<MetricsCollector> =
         (0..trials).map(|_| MetricsCollector::new(scenario.clone(), n, goal_tolerance)).collect();
     let interval = (collectors[0].interval() / TICK).round() as u64;
     let mut positions = Vec::new();
-    for sample_tick in (counters.first_measured_tick..all_ticks).step_by(interval as usize) {
+    for sample_tick in (counters.first_measured_tick..total_ticks).step_by(interval as usize) {
         run_until(sample_tick + 1, engine, counters, is_cancelled)?;
         positions.clear();
         engine.add_positions(0..n * trials, &mut positions);
@@ -152,12 +152,12 @@ fn run_with_metrics(
             collector.sample(sample_tick as f64 * TICK, team);
         }
     }
-    run_until(all_ticks, engine, counters, is_cancelled)?;
+    run_until(total_ticks, engine, counters, is_cancelled)?;
     let group_indices = scenario.group_indices(n)?;
-    let read = |(trial, collector): (usize, &MetricsCollector)| {
+    let trial_metrics = |(trial, collector): (usize, &MetricsCollector)| {
         collector.metrics(group_indices.iter().copied().zip(counters.robot_rates(trial)))
     };
-    Ok(collectors.iter().enumerate().map(read).collect())
+    Ok(collectors.iter().enumerate().map(trial_metrics).collect())
 }
 
 /// Runs until `end` ticks are done. How the ticks are split into runs has no effect on the results.

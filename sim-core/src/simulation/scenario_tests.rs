@@ -26,9 +26,9 @@ pub(super) fn positions(simulation: &Simulation) -> Vec<Vec2> {
 
 fn pooled(spec: &SimulationSpec, trials: u64) -> Metrics {
     let seeds: Vec<u64> = (0..trials).collect();
-    let mut all = Metrics::default();
-    run_trials(spec, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, metrics)| all.pool(metrics));
-    all
+    let mut total = Metrics::default();
+    run_trials(spec, &seeds, InstructionSet::widest()).unwrap().iter().for_each(|(_, metrics)| total.pool(metrics));
+    total
 }
 
 /// Random walls, with a boundary and groups that the seed picks too.
@@ -63,7 +63,8 @@ fn no_robot_overtakes_in_the_ring() {
     let ring = build_spec("alphabot", builtin("ring"), &[("n", "6"), ("sigma", "1")]);
     let mut simulation = Simulation::new(&ring, 1, RunOptions::default()).unwrap();
     while simulation.advance(10) {
-        let angles: Vec<f64> = positions(&simulation).iter().map(|&at| (at - Vec2::new(0.6, 0.6)).angle()).collect();
+        let angles: Vec<f64> =
+            positions(&simulation).iter().map(|&point| (point - Vec2::new(0.6, 0.6)).angle()).collect();
         let total_angle: f64 = (0..6).map(|robot| (angles[(robot + 1) % 6] - angles[robot]).rem_euclid(TAU)).sum();
         assert!((total_angle - TAU).abs() < 1e-6);
     }
@@ -72,7 +73,7 @@ fn no_robot_overtakes_in_the_ring() {
 #[test]
 fn each_group_has_its_own_speed_noise_and_controller() {
     let groups = ["", "speed = 0.25", "sigma = 1.5", "sigma = 1.5\ncontroller = 'conditional'"];
-    let text = groups.map(|own| format!("[[groups]]\ncount = 1\n{own}\n")).concat();
+    let text = groups.map(|overrides| format!("[[groups]]\ncount = 1\n{overrides}\n")).concat();
     let spec = build_spec("theory", parse_scenario(&text).ok(), &[("sigma", "0"), ("radius", "0.002")]);
     let rates: Vec<f64> = pooled(&spec, 40).groups.iter().map(|group| group.goal_rate.mean().unwrap()).collect();
     // A noisy walk advances by exp(-σ²/2) of its length.
@@ -97,13 +98,13 @@ fn fast_and_plain_engines_give_the_same_rates() {
                 .map(|seed| Simulation::new(&spec, seed, RunOptions::using(method)).unwrap().finish())
                 .collect::<Vec<_>>()
         };
-        let both = [Method::Plain, Method::default()].map(trials);
+        let by_engine = [Method::Plain, Method::default()].map(trials);
         let measures: [fn(&TrialResults) -> f64; 2] =
             [|results| results.rates.goal_rate, |results| results.blocked_fraction];
         for measure in measures {
-            let [plain, fast]: [Estimate; 2] = both.each_ref().map(|trials| trials.iter().map(measure).collect());
-            let allowed = 3.5 * plain.standard_error().unwrap().hypot(fast.standard_error().unwrap());
-            assert!((plain.mean().unwrap() - fast.mean().unwrap()).abs() < allowed, "{plain:?} {fast:?} {spec:?}");
+            let [plain, fast]: [Estimate; 2] = by_engine.each_ref().map(|trials| trials.iter().map(measure).collect());
+            let tolerance = 3.5 * plain.standard_error().unwrap().hypot(fast.standard_error().unwrap());
+            assert!((plain.mean().unwrap() - fast.mean().unwrap()).abs() < tolerance, "{plain:?} {fast:?} {spec:?}");
         }
     }
 }
@@ -116,10 +117,10 @@ fn results_do_not_depend_on_the_instruction_set_or_batching() {
         random_walls_spec("lab", 2, &[("n", "7")]),
     ] {
         let seeds = [3, 1, 4, 1, 5];
-        let singly = seeds.map(|seed| run_trials(&spec, &[seed], InstructionSet::available()[0]).unwrap().remove(0));
-        assert_eq!(singly[0].0, Simulation::new(&spec, 3, RunOptions::default()).unwrap().finish());
+        let unbatched = seeds.map(|seed| run_trials(&spec, &[seed], InstructionSet::available()[0]).unwrap().remove(0));
+        assert_eq!(unbatched[0].0, Simulation::new(&spec, 3, RunOptions::default()).unwrap().finish());
         for instructions in InstructionSet::available() {
-            assert_eq!(run_trials(&spec, &seeds, instructions).unwrap(), singly);
+            assert_eq!(run_trials(&spec, &seeds, instructions).unwrap(), unbatched);
         }
     }
 }
@@ -133,9 +134,9 @@ fn a_large_physical_team_never_overlaps_and_matches_the_plain_engine() {
         simulation.advance(u64::MAX);
         positions(&simulation)
     });
-    assert!(fast.iter().all(|at| fast.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
-    let same = plain.iter().zip(&fast).filter(|(plain, fast)| plain.distance(**fast) < 1e-3).count();
-    assert!(same > 1400, "{same}");
+    assert!(fast.iter().all(|point| fast.iter().filter(|other| other.distance(*point) < 0.1099).count() == 1));
+    let matching_count = plain.iter().zip(&fast).filter(|(plain, fast)| plain.distance(**fast) < 1e-3).count();
+    assert!(matching_count > 1400, "{matching_count}");
 }
 
 proptest! {
@@ -151,7 +152,7 @@ proptest! {
         let spec = random_walls_spec(preset, seed, &changes);
         prop_assume!(spec.validate().is_ok());
         let scenario = spec.resolved_scenario().unwrap().unwrap();
-        let body = spec.physics.map_or(0.0, |physics| physics.body_diameter);
+        let diameter = spec.physics.map_or(0.0, |physics| physics.body_diameter);
         for method in [Method::Plain, Method::default()] {
             let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
             let mut before = positions(&simulation);
@@ -160,7 +161,7 @@ proptest! {
                 for (robot, (&from, &to)) in before.iter().zip(&now).enumerate() {
                     prop_assert!(!scenario.terrain.separates(from, from + spec.displacement(from, to)));
                     prop_assert!(scenario.terrain.wall_distance(to) >= 0.999 * scenario.terrain.clearance(), "{:?}", method);
-                    prop_assert!(now[..robot].iter().all(|other| other.distance(to) >= 0.999 * body), "{:?}", method);
+                    prop_assert!(now[..robot].iter().all(|other| other.distance(to) >= 0.999 * diameter), "{:?}", method);
                 }
                 before = now;
             }
@@ -177,7 +178,7 @@ proptest! {
         let changes = [("n", "8"), ("controller", controller), ("duration", "20"), ("measure_from", "0")];
         let spec = random_walls_spec(preset, seed, &changes);
         prop_assume!(spec.validate().is_ok());
-        let mut same = 0;
+        let mut matching_count = 0;
         for seed in 0..6 {
             let [plain, fast] = [Method::Plain, Method::default()].map(|method| {
                 let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
@@ -185,11 +186,11 @@ proptest! {
                 simulation.robots().collect::<Vec<_>>()
             });
             let agree = |(plain, fast): &(RobotState, RobotState)| {
-                let apart = spec.displacement(plain.pose.position(), fast.pose.position()).length();
-                apart < 1e-3 * spec.arena.width && (plain.goal_number, plain.blocked) == (fast.goal_number, fast.blocked)
+                let gap = spec.displacement(plain.pose.position(), fast.pose.position()).length();
+                gap < 1e-3 * spec.arena.width && (plain.goal_number, plain.blocked) == (fast.goal_number, fast.blocked)
             };
-            same += plain.into_iter().zip(fast).filter(agree).count();
+            matching_count += plain.into_iter().zip(fast).filter(agree).count();
         }
-        prop_assert!(same >= 40, "{} of 48", same);
+        prop_assert!(matching_count >= 40, "{} of 48", matching_count);
     }
 }

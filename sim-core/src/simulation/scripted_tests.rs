@@ -6,7 +6,7 @@ use crate::policy::Policy;
 use crate::scenario::tests::parse_scenario;
 
 const SEEDS: [u64; 3] = [5, 6, 7];
-const SHORT: [(&str, &str); 3] = [("n", "7"), ("duration", "120"), ("measure_from", "10")];
+const SHORT_TRIAL: [(&str, &str); 3] = [("n", "7"), ("duration", "120"), ("measure_from", "10")];
 
 fn policies() -> [Policy; 2] {
     let files: [&[u8]; 2] = [
@@ -20,16 +20,16 @@ fn specs() -> Vec<SimulationSpec> {
     let mixed = parse_scenario(
         "[[groups]]\ncontroller = 'lookout'\n[[groups]]\nspeed = 0.07\n[[groups]]\ncontroller = 'constant'",
     );
-    let with = |more: (&'static str, &'static str)| [&SHORT[..], &[more]].concat();
+    let short_with = |change: (&'static str, &'static str)| [&SHORT_TRIAL[..], &[change]].concat();
     vec![
-        build_spec("comparison", None, &with(("n", "40"))),
-        build_spec("comparison", None, &with(("arena", "20x12"))),
-        build_spec("lab", None, &SHORT),
-        build_spec("alphabot", None, &SHORT),
-        build_spec("alphabot", None, &with(("turn_speed", "inf"))),
-        build_spec("alphabot", builtin("doorway"), &SHORT),
-        build_spec("theory", builtin("corridor"), &SHORT),
-        build_spec("alphabot", mixed.ok(), &SHORT),
+        build_spec("comparison", None, &short_with(("n", "40"))),
+        build_spec("comparison", None, &short_with(("arena", "20x12"))),
+        build_spec("lab", None, &SHORT_TRIAL),
+        build_spec("alphabot", None, &SHORT_TRIAL),
+        build_spec("alphabot", None, &short_with(("turn_speed", "inf"))),
+        build_spec("alphabot", builtin("doorway"), &SHORT_TRIAL),
+        build_spec("theory", builtin("corridor"), &SHORT_TRIAL),
+        build_spec("alphabot", mixed.ok(), &SHORT_TRIAL),
     ]
 }
 
@@ -76,8 +76,8 @@ fn only_scripted_robots_with_non_finite_angles_stand() {
         let mut rows = vec![0.0; 7 * spec.n];
         for tick in 0..400 {
             trials.sense(&mut rows);
-            let bad = [f64::NAN, f64::INFINITY][tick % 2];
-            let offset = |robot| if robot % 2 == 0 { bad } else { (tick / 100) as f64 * 1.5 };
+            let non_finite = [f64::NAN, f64::INFINITY][tick % 2];
+            let offset = |robot| if robot % 2 == 0 { non_finite } else { (tick / 100) as f64 * 1.5 };
             trials.decide(&(0..spec.n).map(offset).collect::<Vec<_>>());
         }
         for (robot, start) in starts.into_iter().enumerate() {

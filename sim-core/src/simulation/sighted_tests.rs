@@ -31,9 +31,9 @@ fn goal_rate(spec: &SimulationSpec, trials: u64) -> f64 {
 
 #[test]
 fn lookout_beats_the_planner_and_avoids_early_jams_at_256_robots() {
-    for (n, needed) in [(128, 3.5), (192, 4.7), (256, 4.7)] {
+    for (n, min_rate) in [(128, 3.5), (192, 4.7), (256, 4.7)] {
         let rate = goal_rate(&short_spec("comparison", "lookout", n, 1600), 2);
-        assert!(rate > needed, "{rate} at n = {n}");
+        assert!(rate > min_rate, "{rate} at n = {n}");
     }
 }
 
@@ -61,9 +61,9 @@ fn slow_orca_agrees_with_rvo2() {
     for (n, reference, reference_error) in
         [(48, 1.369, 0.016), (96, 1.647, 0.078), (128, 1.355, 0.069), (192, 0.867, 0.062)]
     {
-        let ours = goal_rates(&short_spec("comparison", "orca", n, 400), 8);
-        let allowed = 3.0 * ours.standard_error().unwrap().hypot(reference_error);
-        assert!((ours.mean().unwrap() - reference).abs() < allowed, "{:?} at n = {n}", ours.mean());
+        let measured = goal_rates(&short_spec("comparison", "orca", n, 400), 8);
+        let tolerance = 3.0 * measured.standard_error().unwrap().hypot(reference_error);
+        assert!((measured.mean().unwrap() - reference).abs() < tolerance, "{:?} at n = {n}", measured.mean());
     }
 }
 
@@ -108,15 +108,16 @@ fn fast_and_plain_trajectories_match_with_neighbour_sensing() {
         // Rounding makes the engines diverge, so compare only the first seconds.
         let lookout = short_spec(preset, "lookout", if preset == "lab" { 10 } else { 64 }, 4);
         for spec in [lookout.clone().with_policy(trained_policy()), lookout] {
-            let ends = |seed, method| {
+            let final_positions = |seed, method| {
                 let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
                 simulation.advance(u64::MAX);
                 positions(&simulation)
             };
-            let pairs =
-                (0..10).flat_map(|seed| ends(seed, Method::Plain).into_iter().zip(ends(seed, Method::default())));
-            let same = pairs.filter(|(plain, fast)| plain.distance(*fast) < 1e-4 * spec.arena.width).count();
-            assert!(same >= 9 * spec.n, "{preset} {}: {same}", spec.controller);
+            let pairs = (0..10).flat_map(|seed| {
+                final_positions(seed, Method::Plain).into_iter().zip(final_positions(seed, Method::default()))
+            });
+            let matching_count = pairs.filter(|(plain, fast)| plain.distance(*fast) < 1e-4 * spec.arena.width).count();
+            assert!(matching_count >= 9 * spec.n, "{preset} {}: {matching_count}", spec.controller);
         }
     }
 }

@@ -8,7 +8,7 @@ use jostle_shared::geometry::{Cone, Vec2};
 use jostle_shared::size::Size;
 use proptest::prelude::*;
 
-/// The legacy results make the physical model run on its plain engine.
+/// A preset with `changes` and `legacy_results`, which makes the physical model run on its plain engine.
 fn legacy_spec(preset: &str, changes: &[(&str, &str)]) -> SimulationSpec {
     let mut spec = SimulationSpec { legacy_results: true, ..SimulationSpec::preset(preset).unwrap() };
     changes.iter().for_each(|(name, text)| spec.set(name, text).unwrap());
@@ -56,9 +56,9 @@ fn check_reference(table: &str) {
         let parameters: Vec<(&str, &str)> =
             names.iter().zip(&row).take(13).filter(|(_, text)| !text.is_empty()).collect();
         let [trials, reference, reference_error] = [13, 14, 15].map(|column| row[column].parse::<f64>().unwrap());
-        let ours = goal_rate(&legacy_spec("theory", &parameters), trials as u64);
-        let allowed = 3.0 * reference_error.hypot(ours.standard_error().unwrap()) + 0.05 * reference + 0.005;
-        assert!((ours.mean().unwrap() - reference).abs() <= allowed, "{:?} against {row:?}", ours.mean());
+        let measured = goal_rate(&legacy_spec("theory", &parameters), trials as u64);
+        let tolerance = 3.0 * reference_error.hypot(measured.standard_error().unwrap()) + 0.05 * reference + 0.005;
+        assert!((measured.mean().unwrap() - reference).abs() <= tolerance, "{:?} against {row:?}", measured.mean());
     }
 }
 
@@ -113,18 +113,20 @@ fn fast_and_plain_trajectories_match() {
     {
         // Rounding makes the engines diverge, so compare only 30 s, and require only most robots to match.
         let spec = legacy_spec(preset, &[("controller", controller), ("duration", "30"), ("measure_from", "0")]);
-        let ends = |seed, method| {
+        let final_states = |seed, method| {
             let mut simulation = Simulation::new(&spec, seed, RunOptions::using(method)).unwrap();
             simulation.advance(u64::MAX);
             simulation.robots().collect::<Vec<_>>()
         };
         let pairs = (0..10).flat_map(|seed| {
-            ends(seed, Method::Plain).into_iter().zip(ends(seed, Method::Fast(InstructionSet::widest())))
+            final_states(seed, Method::Plain)
+                .into_iter()
+                .zip(final_states(seed, Method::Fast(InstructionSet::widest())))
         });
-        let same = pairs
+        let matching_count = pairs
             .filter(|(plain, fast)| plain.pose.position().distance(fast.pose.position()) < 1e-4 * spec.arena.width)
             .count();
-        assert!(same >= 9 * spec.n, "{preset} {controller}: {same}");
+        assert!(matching_count >= 9 * spec.n, "{preset} {controller}: {matching_count}");
     }
 }
 
@@ -134,8 +136,8 @@ fn physical_robots_respect_bodies_and_walls_and_noise_lowers_the_goal_rate() {
     let mut simulation = Simulation::new(&crowded, 1, RunOptions::default()).unwrap();
     while simulation.advance(10) {
         let positions: Vec<Vec2> = simulation.robots().map(|robot| robot.pose.position()).collect();
-        assert!(positions.iter().all(|at| (at.x - 0.6).abs().max((at.y - 0.6).abs()) < 0.7201));
-        assert!(positions.iter().all(|at| positions.iter().filter(|other| other.distance(*at) < 0.1099).count() == 1));
+        assert!(positions.iter().all(|position| (position.x - 0.6).abs().max((position.y - 0.6).abs()) < 0.7201));
+        assert!(positions.iter().all(|a| positions.iter().filter(|b| b.distance(*a) < 0.1099).count() == 1));
     }
     let rate = |changes: &[(&str, &str)]| {
         goal_rate(&legacy_spec("lab", &[&[("n", "1"), ("sigma", "0.3")], changes].concat()), 200).mean().unwrap()
@@ -160,10 +162,10 @@ fn every_engine_uses_the_whole_rectangle_and_rates_survive_rotation() {
         let mut furthest_goal = Vec2::default();
         while simulation.advance(10) {
             for robot in simulation.robots() {
-                let allowed = if base.periodic { 0.0 } else { 0.121 };
+                let tolerance = if base.periodic { 0.0 } else { 0.121 };
                 let may_stray = !base.periodic && base.physics.is_none();
                 assert!(size.depth_outside(robot.goal) < 1e-4);
-                assert!(may_stray || size.depth_outside(robot.pose.position()) <= allowed);
+                assert!(may_stray || size.depth_outside(robot.pose.position()) <= tolerance);
                 furthest_goal = Vec2::new(furthest_goal.x.max(robot.goal.x), furthest_goal.y.max(robot.goal.y));
             }
         }

@@ -81,7 +81,7 @@ impl Parameter {
         }
     }
 
-    /// A field's one accessor needs a mutable reference, so this reads from a copy without the costly fields.
+    /// A field's accessor needs a mutable reference, so this reads from a copy without the slow-to-clone fields.
     fn number(&self, spec: &SimulationSpec) -> Option<f64> {
         match self.field {
             Field::TeamSize => Some(spec.n as f64),

@@ -38,7 +38,6 @@ impl SimulationSpec {
         }
     }
 
-    /// Sets the controller to `policy`.
     pub fn with_policy(self, policy: Policy) -> Self {
         Self { controller: ControllerSpec::Policy(policy), ..self }
     }
@@ -88,9 +87,9 @@ impl SimulationSpec {
 
     /// The side of the torus that the fast engine works on. A free boundary becomes a torus too large to walk round.
     pub(crate) fn torus_side(&self) -> f64 {
-        let (side, path) = (self.arena.longer(), self.speed * self.duration);
-        let farthest = path.min(20.0 * (path * self.step_length).sqrt());
-        if self.periodic { side } else { 4.0 * (side + self.radius + farthest) }
+        let (side, max_path_length) = (self.arena.longer(), self.speed * self.duration);
+        let max_excursion = max_path_length.min(20.0 * (max_path_length * self.step_length).sqrt());
+        if self.periodic { side } else { 4.0 * (side + self.radius + max_excursion) }
     }
 }
 

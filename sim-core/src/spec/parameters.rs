@@ -157,7 +157,7 @@ pub struct Parameter {
     pub(super) field: Field,
 }
 
-/// A parameter's valid values. Where a variant has a text, that text describes them in the manual.
+/// A parameter's valid values. A variant's text describes the range in the manual.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Range {
     /// Both bounds are valid.

@@ -31,7 +31,7 @@ pub(super) struct RobotBlock {
     /// The unit vector of the step's direction.
     pub travel_x: [f32; LANES],
     pub travel_y: [f32; LANES],
-    /// The angle that is still to turn.
+    /// The angle from the heading to the step's direction.
     pub turn_error: [f32; LANES],
 }
 
@@ -45,10 +45,10 @@ pub(super) struct VectorLanes {
 
 impl VectorLanes {
     #[inline(always)]
-    pub(super) fn translate(&mut self, by: &Self) {
+    pub(super) fn translate(&mut self, displacements: &Self) {
         for lane in 0..LANES {
-            self.x[lane] = self.x[lane].wrapping_add(by.x[lane]);
-            self.y[lane] = self.y[lane].wrapping_add(by.y[lane]);
+            self.x[lane] = self.x[lane].wrapping_add(displacements.x[lane]);
+            self.y[lane] = self.y[lane].wrapping_add(displacements.y[lane]);
         }
     }
 
@@ -104,9 +104,9 @@ impl RobotBlock {
     pub(super) fn turn<const TURNS: bool>(&mut self, frozen: &LaneMask) {
         for (lane, frozen) in frozen.iter().enumerate() {
             let turn = f32::from_bits(self.tick_turn[lane].to_bits() & !frozen as u32);
-            let to_turn = self.turn_error[lane].abs();
+            let error_size = self.turn_error[lane].abs();
             let remaining_error =
-                to_turn - if to_turn > PROPORTIONAL_TURN_THRESHOLD as f32 { turn } else { turn * to_turn };
+                error_size - if error_size > PROPORTIONAL_TURN_THRESHOLD as f32 { turn } else { turn * error_size };
             let timer_paused = TURNS && (remaining_error > ALIGNMENT_TOLERANCE as f32) & (self.ticks_left[lane] > 0);
             self.ticks_left[lane] -= i32::from(!timer_paused);
             if TURNS {
@@ -123,14 +123,14 @@ impl RobotBlock {
     /// Updates the straight goal vectors. Returns a bit for each robot that is within the goal tolerance.
     #[inline(always)]
     pub(super) fn update_goal_vectors<I: Simd>(&mut self, squared_tolerance: f32) -> u32 {
-        let mut beyond = [0; LANES];
-        for (lane, beyond) in beyond.iter_mut().enumerate() {
+        let mut distance_excess = [0; LANES];
+        for (lane, distance_excess) in distance_excess.iter_mut().enumerate() {
             let dx = wrapping_delta(self.positions.x[lane], self.goals.x[lane]);
             let dy = wrapping_delta(self.positions.y[lane], self.goals.y[lane]);
-            *beyond = (dx * dx + dy * dy - squared_tolerance).to_bits() as i32;
+            *distance_excess = (dx * dx + dy * dy - squared_tolerance).to_bits() as i32;
             self.update_goal_vector(lane);
         }
-        I::sign_bits(&beyond)
+        I::sign_bits(&distance_excess)
     }
 
     /// Setting the lowest bit keeps the vector non-zero, so it has a bearing even exactly at the goal.

@@ -68,31 +68,32 @@ impl CellList {
         assert!(team.end <= list.robot_count());
         self.sort(team, points);
         let side = self.cells_per_side;
-        let robot = |rank: u32| self.sorted_robots[rank as usize];
+        let robot_of = |rank: u32| self.sorted_robots[rank as usize];
         let mut search = buffers.search(&self.sorted_points, squared_range, MAX_PENDING_WINDOWS);
         for (rank, cell) in self.sorted_cells.iter().enumerate() {
             let [column, row] = cell.map(usize::from);
             let (row, next_row) = (row * side, if row + 1 == side { 0 } else { (row + 1) * side });
-            let range = |from: usize, to: usize| self.cell_starts[from] as usize..self.cell_starts[to + 1] as usize;
+            let cell_ranks =
+                |from: usize, to: usize| self.cell_starts[from] as usize..self.cell_starts[to + 1] as usize;
             let (left, right) = (column.saturating_sub(1), (column + 1).min(side - 1));
-            // SAFETY: `robot` must give only robots below the list's count. It reads `sorted_robots`, which holds zeros
-            // and the robots of `team`, and the assertion above bounds those.
+            // SAFETY: `robot_of` must give only robots below the list's count. It reads `sorted_robots`, which holds
+            // zeros and the robots of `team`. The assertion above bounds `team`.
             unsafe {
                 // A half stencil finds each pair once: the rest of this cell, the cell to the right, and three in the
                 // next row.
-                test_range::<I>(&mut search, rank, rank + 1..range(row, row + right).end, list, robot);
-                test_range::<I>(&mut search, rank, range(next_row + left, next_row + right), list, robot);
+                test_range::<I>(&mut search, rank, rank + 1..cell_ranks(row, row + right).end, list, robot_of);
+                test_range::<I>(&mut search, rank, cell_ranks(next_row + left, next_row + right), list, robot_of);
                 if column == side - 1 {
-                    test_range::<I>(&mut search, rank, range(row, row), list, robot);
-                    test_range::<I>(&mut search, rank, range(next_row, next_row), list, robot);
+                    test_range::<I>(&mut search, rank, cell_ranks(row, row), list, robot_of);
+                    test_range::<I>(&mut search, rank, cell_ranks(next_row, next_row), list, robot_of);
                 } else if column == 0 {
                     let last = next_row + side - 1;
-                    test_range::<I>(&mut search, rank, range(last, last), list, robot);
+                    test_range::<I>(&mut search, rank, cell_ranks(last, last), list, robot_of);
                 }
             }
         }
-        // SAFETY: `robot` gives only robots below the list's count, as in the loop.
-        unsafe { search.flush_pairs::<I>(list, robot) };
+        // SAFETY: `robot_of` gives only robots below the list's count, as in the loop.
+        unsafe { search.flush_pairs::<I>(list, robot_of) };
     }
 
     /// A counting sort of the team by cell.
@@ -118,20 +119,20 @@ impl CellList {
 /// Tests the point at `rank` against all points in `range`, and flushes the search to `list` whenever it is full.
 ///
 /// # Safety
-/// `robot` must give only robots below [`PairList::robot_count`].
+/// `robot_of` must give only robots below [`PairList::robot_count`].
 #[inline(always)]
 unsafe fn test_range<I: Simd>(
     search: &mut WindowSearch,
     rank: usize,
     mut range: Range<usize>,
     list: &mut PairList,
-    robot: impl Fn(u32) -> u32 + Copy,
+    robot_of: impl Fn(u32) -> u32 + Copy,
 ) {
     // Testing even an empty range avoids an unpredictable branch.
     loop {
         if search.is_full() {
-            // SAFETY: `robot` must give only robots below the list's count, which is this function's own contract.
-            unsafe { search.flush_pairs::<I>(list, robot) };
+            // SAFETY: `robot_of` must give only robots below the list's count, which this function's contract requires.
+            unsafe { search.flush_pairs::<I>(list, robot_of) };
         }
         search.test::<I>(rank, range.clone());
         range.start += WINDOW;

@@ -58,10 +58,10 @@ impl Cones {
         for (index, (batch, masks)) in pairs.batches(packed).zip(self.masks.overwrite(pairs)).enumerate() {
             pairs.prefetch_ahead(index, packed);
             let [first, second] = batch.gather::<I>();
-            let [first_blocked, second_blocked, within] = shape.test::<I>(&first, &second, occluders);
+            let [first_blocked, second_blocked, within_radius] = shape.test::<I>(&first, &second, occluders);
             *masks = [first_blocked, second_blocked];
             if KEEPS_CLOSE {
-                batch.copy_selected::<I>(within, &mut close_pairs);
+                batch.copy_selected::<I>(within_radius, &mut close_pairs);
             }
         }
     }
@@ -71,28 +71,28 @@ impl ConeShape {
     /// Three bit masks for sixteen pairs: first robot blocked, second robot blocked, and pair within the radius.
     #[inline(always)]
     fn test<I: Simd>(self, first: &UnpackedPoses, second: &UnpackedPoses, occluders: &[Occluder]) -> [u32; 3] {
-        let [mut first_blocked, mut second_blocked, mut within] = [[0; LANES]; 3];
+        let [mut first_blocked, mut second_blocked, mut within_radius] = [[0; LANES]; 3];
         let [mut deltas_x, mut deltas_y] = [[0.0; LANES]; 2];
         for lane in 0..LANES {
             let dx = wrapping_delta(first[0][lane], second[0][lane]);
             let dy = wrapping_delta(first[1][lane], second[1][lane]);
             (deltas_x[lane], deltas_y[lane]) = (dx, dy);
             let squared_distance = dx * dx + dy * dy;
-            let along =
+            let along_heading =
                 |packed: &UnpackedPoses| dx * f32::from_bits(packed[2][lane]) + dy * f32::from_bits(packed[3][lane]);
             // Signed squares compare as their roots do, so cones wider than 180° need no special case.
-            let is_ahead = |ahead: f32| -i32::from(ahead * ahead.abs() > self.signed_squared_cosine * squared_distance);
-            within[lane] = -i32::from(squared_distance < self.squared_radius);
-            first_blocked[lane] = is_ahead(along(first));
-            second_blocked[lane] = is_ahead(-along(second));
+            let in_angle = |ahead: f32| -i32::from(ahead * ahead.abs() > self.signed_squared_cosine * squared_distance);
+            within_radius[lane] = -i32::from(squared_distance < self.squared_radius);
+            first_blocked[lane] = in_angle(along_heading(first));
+            second_blocked[lane] = in_angle(-along_heading(second));
         }
         for occluder in occluders {
-            occluder.clear_occluded([&first[0], &first[1]], [&deltas_x, &deltas_y], &mut within);
+            occluder.clear_occluded([&first[0], &first[1]], [&deltas_x, &deltas_y], &mut within_radius);
         }
         for lane in 0..LANES {
-            first_blocked[lane] &= within[lane];
-            second_blocked[lane] &= within[lane];
+            first_blocked[lane] &= within_radius[lane];
+            second_blocked[lane] &= within_radius[lane];
         }
-        [I::sign_bits(&first_blocked), I::sign_bits(&second_blocked), I::sign_bits(&within)]
+        [I::sign_bits(&first_blocked), I::sign_bits(&second_blocked), I::sign_bits(&within_radius)]
     }
 }

@@ -25,7 +25,7 @@ pub(super) struct Contacts {
     scale: FixedPoint,
     thresholds: Thresholds,
     shortlist: PairList,
-    ticks_left: u32,
+    ticks_until_rebuild: u32,
     masks: PairMasks,
     candidates: Candidates,
 }
@@ -34,18 +34,17 @@ pub(super) struct Contacts {
 struct Candidates {
     bits: Vec<u64>,
     /// The head of each robot's linked list in `entries`.
-    last_entries: Vec<u32>,
+    list_heads: Vec<u32>,
     /// Each entry has a robot that may have been hit, and the index of the previous entry.
     entries: Vec<(u32, u32)>,
 }
 
 #[derive(Clone, Copy)]
 struct Thresholds {
-    /// Two bodies that end further apart have not touched. The first value applies if one moved, and the second if both
-    /// did.
+    /// Bodies that end the tick beyond this range have not touched. Index 0 applies if one moved, and 1 if both did.
     squared_contact_range: [f32; 2],
     squared_shortlist_range: f32,
-    /// If the dot product of a move with the displacement to another body is below this, the move cannot have hit it.
+    /// If the dot product of a move with the displacement to another body is below this, the two cannot have collided.
     min_approach: f32,
 }
 
@@ -55,19 +54,19 @@ impl Contacts {
         physics.body_diameter + 1.5 * tick_distance + 2.0 * tick_distance * f64::from(lifetime)
     }
 
-    /// `tick_distance` is that of the fastest robot.
+    /// `tick_distance` is how far the fastest robot moves in one tick.
     pub(super) fn new(physics: &PhysicsSpec, size: Size, tick_distance: f64, scale: FixedPoint, blocks: usize) -> Self {
-        let beyond =
+        let max_overhang =
             (physics.wall_margin - physics.body_diameter / 2.0).min(scale.metres_per_unit * f64::from(1 << 29));
-        let beyond = Vec2::new(beyond, beyond);
+        let max_overhang = Vec2::new(max_overhang, max_overhang);
         let squared = |metres: f64| scale.units(metres).powi(2) as f32;
         let range_if_one_moved = 1.0001 * physics.body_diameter.hypot(tick_distance);
         let range_if_both_moved = Self::interaction_range(physics, tick_distance, 0);
         Self {
             packed: vec![Default::default(); blocks],
             walls: Walls::new(size, physics.wall_margin, physics.body_diameter),
-            low: scale.quantise(beyond * -1.0).into(),
-            high: scale.quantise(Vec2::new(size.width, size.height) + beyond).into(),
+            low: scale.quantise(max_overhang * -1.0).into(),
+            high: scale.quantise(Vec2::new(size.width, size.height) + max_overhang).into(),
             scale,
             thresholds: Thresholds {
                 squared_contact_range: [range_if_one_moved, range_if_both_moved].map(squared),
@@ -75,11 +74,11 @@ impl Contacts {
                 min_approach: -2.0 * squared(tick_distance),
             },
             shortlist: PairList::default(),
-            ticks_left: 0,
+            ticks_until_rebuild: 0,
             masks: PairMasks::default(),
             candidates: Candidates {
                 bits: vec![0; blocks.div_ceil(4)],
-                last_entries: vec![NO_ENTRY; blocks * LANES],
+                list_heads: vec![NO_ENTRY; blocks * LANES],
                 entries: Vec::new(),
             },
         }
@@ -90,21 +89,21 @@ impl Contacts {
     pub(super) fn detect_wall_contacts<I: Simd>(&mut self, block: usize, positions: &VectorLanes, occupied_lanes: u32) {
         let mut outside = [0; LANES];
         for (lane, outside) in outside.iter_mut().enumerate() {
-            let beyond = |axis: usize, at: u32| at.wrapping_sub(self.low[axis]) | self.high[axis].wrapping_sub(at);
-            *outside = (beyond(0, positions.x[lane]) | beyond(1, positions.y[lane])) as i32;
+            let bound_signs =
+                |axis: usize, value: u32| value.wrapping_sub(self.low[axis]) | self.high[axis].wrapping_sub(value);
+            *outside = (bound_signs(0, positions.x[lane]) | bound_signs(1, positions.y[lane])) as i32;
         }
         self.candidates.bits[block / 4] |= u64::from(I::sign_bits(&outside) & occupied_lanes) << (block % 4 * LANES);
     }
 
-    /// Shortens each move that ends in a collision. Call once per tick, after all robots have moved. `is_new` tells
-    /// that `pairs` has just been rebuilt.
+    /// Shortens each move that ends in a collision. Call once per tick, after all robots have moved.
     #[inline(always)]
-    pub(super) fn resolve<I: Simd>(&mut self, pairs: &PairList, is_new: bool, positions: &mut [VectorLanes]) {
-        if is_new || self.ticks_left == 0 {
+    pub(super) fn resolve<I: Simd>(&mut self, pairs: &PairList, pairs_rebuilt: bool, positions: &mut [VectorLanes]) {
+        if pairs_rebuilt || self.ticks_until_rebuild == 0 {
             self.rebuild_shortlist::<I>(pairs);
-            self.ticks_left = SHORTLIST_LIFETIME;
+            self.ticks_until_rebuild = SHORTLIST_LIFETIME;
         }
-        self.ticks_left -= 1;
+        self.ticks_until_rebuild -= 1;
         self.find_candidates::<I>();
         self.masks.visit::<I>(&self.shortlist, |mover, other| self.candidates.add(mover, other));
         for word in 0..self.candidates.bits.len() {
@@ -121,7 +120,7 @@ impl Contacts {
         self.shortlist.reset(pairs.robot_count());
         // SAFETY: the added robots must be below the shortlist's robot count. They are copied from `pairs`, whose count
         // the shortlist has just taken.
-        let mut kept = unsafe { self.shortlist.append(pairs.padded_len()) };
+        let mut near_pairs = unsafe { self.shortlist.append(pairs.padded_len()) };
         let packed = self.packed.as_flattened();
         for (index, batch) in pairs.batches(packed).enumerate() {
             pairs.prefetch_ahead(index, packed);
@@ -132,9 +131,9 @@ impl Contacts {
                 let dy = wrapping_delta(first[1][lane], second[1][lane]);
                 *is_near = -i32::from(dx * dx + dy * dy < self.thresholds.squared_shortlist_range);
             }
-            batch.copy_selected::<I>(I::sign_bits(&is_near), &mut kept);
+            batch.copy_selected::<I>(I::sign_bits(&is_near), &mut near_pairs);
         }
-        drop(kept);
+        drop(near_pairs);
         self.shortlist.pad();
     }
 
@@ -167,7 +166,7 @@ impl Contacts {
         let is_inside = (self.low[0]..self.high[0]).contains(&x) & (self.low[1]..self.high[1]).contains(&y);
         let fraction = if is_inside { 1.0 } else { self.walls.fraction_before_walls(from, to) };
         let fraction = self.walls.fraction_before_bodies(from, to, others).min(fraction);
-        let shortened = |from: u32, by: u32| from.wrapping_add((f64::from(by as i32) * fraction) as i32 as u32);
+        let shortened = |from: u32, delta: u32| from.wrapping_add((f64::from(delta as i32) * fraction) as i32 as u32);
         let end = (shortened(start.0, move_x), shortened(start.1, move_y));
         packed[mover] = PackedPose([end.0, end.1, 0, 0]);
         end
@@ -177,18 +176,18 @@ impl Contacts {
 impl Candidates {
     #[inline(always)]
     fn add(&mut self, mover: usize, other: usize) {
-        let before = std::mem::replace(&mut self.last_entries[mover], self.entries.len() as u32);
-        self.entries.push((other as u32, before));
+        let previous_entry = std::mem::replace(&mut self.list_heads[mover], self.entries.len() as u32);
+        self.entries.push((other as u32, previous_entry));
         self.bits[mover / 64] |= 1 << (mover % 64);
     }
 
     /// Removes and returns the robots that `mover` may have hit.
     #[inline(always)]
     fn take(&mut self, mover: usize) -> impl Iterator<Item = usize> {
-        let mut entry = std::mem::replace(&mut self.last_entries[mover], NO_ENTRY);
+        let mut entry = std::mem::replace(&mut self.list_heads[mover], NO_ENTRY);
         std::iter::from_fn(move || {
-            let &(other, before) = self.entries.get(entry as usize)?;
-            entry = before;
+            let &(other, previous_entry) = self.entries.get(entry as usize)?;
+            entry = previous_entry;
             Some(other as usize)
         })
     }

@@ -41,8 +41,8 @@ impl FixedPoint {
     /// The shortest displacement between two positions, in metres.
     #[inline(always)]
     pub(super) fn displacement(&self, from: [u32; 2], to: [u32; 2]) -> Vec2 {
-        let along = |axis: usize| f64::from(to[axis].wrapping_sub(from[axis]) as i32);
-        Vec2::new(along(0), along(1)) * self.metres_per_unit
+        let delta = |axis: usize| f64::from(to[axis].wrapping_sub(from[axis]) as i32);
+        Vec2::new(delta(0), delta(1)) * self.metres_per_unit
     }
 }
 

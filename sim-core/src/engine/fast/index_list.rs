@@ -76,7 +76,7 @@ impl IndexWriter<'_> {
         debug_assert!(self.slots.len() >= LANES);
         assert!(self.count <= self.slots.len() - LANES);
         // SAFETY: sixteen slots from `count` must be in bounds. Only `IndexList::append` makes a writer, with at least
-        // sixteen slots, so the subtraction cannot wrap and the assertion proves it.
+        // sixteen slots, so the subtraction cannot wrap and the assertion proves the bound.
         unsafe { &mut *self.slots.as_mut_ptr().add(self.count).cast() }
     }
 }

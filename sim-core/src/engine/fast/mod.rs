@@ -8,7 +8,7 @@
 //! - Positions are 32-bit fixed-point fractions of a torus, so a wrapping subtraction gives the nearest periodic image.
 //!   An arena with a free boundary is a small part of a large torus.
 //! - Headings are unit vectors, so the cone test needs no trigonometry.
-//! - Pair tests read robots in no fixed order. For them, each pose is also copied to a `PackedPose`, which one load
+//! - Pair tests read robots in no fixed order. Each pose is therefore also copied to a `PackedPose`, which one load
 //!   fetches.
 //! - Work that only some robots need is first compacted into an index list, which avoids unpredictable branches.
 //!
@@ -23,7 +23,7 @@
 //! 1. Move and turn as the previous tick decided. The physical model also applies stalls, contacts and sensing lag.
 //! 2. Count reached goals, draw new ones, and list the robots that are *due* to begin a step.
 //! 3. Rebuild the Verlet list if it has expired. The physical model does so in step 1, before it resolves contacts.
-//! 4. Test cones and walls, to find the blocked robots. With instant turns, skip this if no controller reads it.
+//! 4. Test cones and walls, to find the blocked robots. With instant turns, skip this if no controller needs it.
 //! 5. In a scenario, point the due robots' goal vectors round the walls. A script gets its feature rows after this.
 //! 6. Get each due robot's step from its controller or the script, and begin it.
 //! 7. With instant turns, test cones and walls along the new headings.

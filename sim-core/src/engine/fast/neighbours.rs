@@ -56,22 +56,22 @@ impl NeighbourSensing {
 
     pub(super) fn sense(&mut self, robot: usize, facing: Vec2, reach: Reach) -> &Nearby {
         let scale = self.scale;
-        let position_of = |all: &[VectorLanes], robot: usize| {
-            [all[robot / LANES].x[robot % LANES], all[robot / LANES].y[robot % LANES]]
+        let position_of = |positions: &[VectorLanes], robot: usize| {
+            [positions[robot / LANES].x[robot % LANES], positions[robot / LANES].y[robot % LANES]]
         };
         let velocity = |robot: usize| {
             scale.displacement(position_of(&self.earlier_positions, robot), position_of(&self.positions, robot))
                 * (1.0 / TICK)
         };
         let here = position_of(&self.positions, robot);
-        let from =
+        let viewpoint =
             Viewpoint { position: scale.in_metres(here[0], here[1]), velocity: velocity(robot), facing, lag: self.lag };
         let partners = &self.partners[self.starts[robot] as usize..self.starts[robot + 1] as usize];
         let neighbour = |&other: &u32| Neighbour {
             position: scale.displacement(here, position_of(&self.positions, other as usize)),
             velocity: velocity(other as usize),
         };
-        self.sensor.sense(reach, from, partners.iter().map(neighbour))
+        self.sensor.sense(reach, viewpoint, partners.iter().map(neighbour))
     }
 
     fn rebuild_adjacency(&mut self) {

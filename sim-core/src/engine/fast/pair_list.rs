@@ -7,16 +7,16 @@ use super::index_list::{IndexList, IndexWriter};
 use super::prefetch;
 use super::simd::{LANES, PackedPose, Simd, UnpackedPoses};
 
-/// A list stores *tags*, which are robot indices times this. x86 can scale an index by 8 bytes in an address, but not
+/// A *tag* is a robot's index times this scale. x86 can scale an index by 8 bytes in an address, but not
 /// by the 16 bytes of a [`PackedPose`].
 pub(super) const TAG_SCALE: u32 = 2;
-const BATCHES_AHEAD: usize = 4;
+const PREFETCH_BATCHES_AHEAD: usize = 4;
 
 #[derive(Default)]
 pub(super) struct PairList {
     /// The tags of each pair's first robot, and of its second.
-    sides: [IndexList; 2],
-    /// Every listed robot has a lower index.
+    tag_lists: [IndexList; 2],
+    /// Every listed robot's index is below this count.
     robot_count: usize,
     /// Whether the last batch is filled up with pairs of robot 0 and itself. If not, its spare lanes are arbitrary.
     is_padded: bool,
@@ -38,19 +38,19 @@ impl PairList {
 
     #[inline(always)]
     pub(super) fn padded_len(&self) -> usize {
-        self.sides[0].as_slice().len().next_multiple_of(LANES)
+        self.tag_lists[0].as_slice().len().next_multiple_of(LANES)
     }
 
     /// The robot indices of each pair.
     pub(super) fn robots(&self) -> impl Iterator<Item = (u32, u32)> {
-        let [firsts, seconds] = self.sides.each_ref().map(IndexList::as_slice);
+        let [firsts, seconds] = self.tag_lists.each_ref().map(IndexList::as_slice);
         firsts.iter().zip(seconds).map(|(first, second)| (first / TAG_SCALE, second / TAG_SCALE))
     }
 
     /// The tags of each batch's first robots, and of its second. Call [`Self::pad`] first.
     #[inline(always)]
     pub(super) fn tag_batches(&self) -> impl Iterator<Item = [&[u32; LANES]; 2]> {
-        self.sides[0].batches().iter().zip(self.sides[1].batches()).map(Into::into)
+        self.tag_lists[0].batches().iter().zip(self.tag_lists[1].batches()).map(Into::into)
     }
 
     /// The batches, ready to gather from `poses`. Panics unless the list is padded and every robot has a pose.
@@ -65,14 +65,14 @@ impl PairList {
     #[inline(always)]
     pub(super) fn prefetch_ahead(&self, current: usize, poses: &[PackedPose]) {
         if prefetch::exceeds_cache(poses.len() / LANES) {
-            self.prefetch_batch(current + BATCHES_AHEAD, poses);
+            self.prefetch_batch(current + PREFETCH_BATCHES_AHEAD, poses);
         }
     }
 
     #[inline(never)]
     fn prefetch_batch(&self, batch: usize, poses: &[PackedPose]) {
-        for side in &self.sides {
-            let Some(tags) = side.batches().get(batch) else { return };
+        for tag_list in &self.tag_lists {
+            let Some(tags) = tag_list.batches().get(batch) else { return };
             for tag in tags {
                 prefetch::prefetch_item(poses, (tag / TAG_SCALE) as usize);
             }
@@ -82,20 +82,20 @@ impl PairList {
     /// The tags of the first robots (side 0) or of the second (side 1), with the padding.
     #[inline(always)]
     pub(super) fn tags(&self, side: usize) -> &[u32] {
-        self.sides[side].batches().as_flattened()
+        self.tag_lists[side].batches().as_flattened()
     }
 
     /// Fills up the last batch. Call it after the last change to the list.
     #[inline(always)]
     pub(super) fn pad(&mut self) {
-        self.sides.iter_mut().for_each(IndexList::pad);
+        self.tag_lists.iter_mut().for_each(IndexList::pad);
         self.is_padded = true;
     }
 
     /// Empties the list, which may then take robots below `robot_count`.
     #[inline(always)]
     pub(super) fn reset(&mut self, robot_count: usize) {
-        self.sides.iter_mut().for_each(IndexList::clear);
+        self.tag_lists.iter_mut().for_each(IndexList::clear);
         self.robot_count = robot_count;
     }
 
@@ -106,7 +106,7 @@ impl PairList {
     #[inline(always)]
     pub(super) unsafe fn append(&mut self, max_count: usize) -> [IndexWriter<'_>; 2] {
         self.is_padded = false;
-        let [firsts, seconds] = &mut self.sides;
+        let [firsts, seconds] = &mut self.tag_lists;
         [firsts.append(max_count), seconds.append(max_count)]
     }
 }

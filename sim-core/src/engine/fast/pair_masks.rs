@@ -46,10 +46,10 @@ impl PairMasks {
                 slots.add_indices::<I>(batch * LANES, bits[side]);
             }
             drop(slots);
-            let own = pairs.tags(side);
-            let other = &pairs.tags(1 - side)[..own.len()];
+            let own_tags = pairs.tags(side);
+            let other_tags = &pairs.tags(1 - side)[..own_tags.len()];
             for slot in self.selected.as_slice().iter().map(|&slot| slot as usize) {
-                visit((own[slot] / TAG_SCALE) as usize, (other[slot] / TAG_SCALE) as usize);
+                visit((own_tags[slot] / TAG_SCALE) as usize, (other_tags[slot] / TAG_SCALE) as usize);
             }
         }
     }

@@ -21,7 +21,7 @@ pub(super) struct PhysicsState {
     contacts: Contacts,
     /// A ring buffer of recent ticks, each with every block's poses.
     history: Vec<BlockPoses>,
-    newest: usize,
+    newest_slot: usize,
     lag: Lag,
 }
 
@@ -68,7 +68,7 @@ impl PhysicsState {
         cone_range.max(Contacts::interaction_range(physics, tick_distance, lifetime))
     }
 
-    /// `tick_distance` is that of the fastest robot.
+    /// `tick_distance` is how far the fastest robot moves in one tick.
     pub(super) fn new(
         physics: PhysicsSpec,
         mut noises: Vec<ActuatorNoise>,
@@ -91,7 +91,7 @@ impl PhysicsState {
             stalls: if physics.stall_rate > 0.0 { stalls } else { Vec::new() },
             contacts: Contacts::new(&physics, size, tick_distance, scale, blocks.len()),
             history: poses.repeat(lag.history_len()),
-            newest: 0,
+            newest_slot: 0,
             lag,
         }
     }
@@ -123,25 +123,25 @@ impl PhysicsState {
             let occupied_lanes = first_lanes_mask(self.noises.len() - index * LANES);
             self.contacts.detect_wall_contacts::<I>(index, positions, occupied_lanes);
         }
-        let is_new = verlet_list.update::<I>(self.positions.iter());
+        let pairs_rebuilt = verlet_list.update::<I>(self.positions.iter());
         I::outlined(
             #[inline(always)]
-            || self.contacts.resolve::<I>(&verlet_list.list, is_new, &mut self.positions),
+            || self.contacts.resolve::<I>(&verlet_list.list, pairs_rebuilt, &mut self.positions),
         );
-        self.newest = (self.newest + 1) % self.lag.history_len();
+        self.newest_slot = (self.newest_slot + 1) % self.lag.history_len();
     }
 
     /// Records a block's true poses, and writes its lagged poses to `block` and `packed`.
     #[inline(always)]
     pub(super) fn sense<I: Simd>(&mut self, index: usize, block: &mut RobotBlock, packed: &mut [PackedPose; LANES]) {
-        let (count, history_len) = (self.positions.len(), self.lag.history_len());
-        let after = |slot: usize| if slot + 1 == history_len { 0 } else { slot + 1 };
-        self.history[self.newest * count + index] =
+        let (block_count, history_len) = (self.positions.len(), self.lag.history_len());
+        let next_slot = |slot: usize| if slot + 1 == history_len { 0 } else { slot + 1 };
+        self.history[self.newest_slot * block_count + index] =
             BlockPoses { positions: self.positions[index], headings: block.headings() };
-        let oldest = after(self.newest);
-        let mut sensed = self.history[oldest * count + index];
+        let oldest = next_slot(self.newest_slot);
+        let mut sensed = self.history[oldest * block_count + index];
         if self.lag.fraction > 0.0 {
-            sensed = self.history[after(oldest) * count + index].interpolate(&sensed, self.lag);
+            sensed = self.history[next_slot(oldest) * block_count + index].interpolate(&sensed, self.lag);
         }
         block.positions = sensed.positions;
         sensed.positions.write_packed::<I>(&sensed.headings, packed);
@@ -179,22 +179,22 @@ impl BlockPoses {
     #[inline(always)]
     fn interpolate(&self, other: &Self, Lag { fraction, .. }: Lag) -> Self {
         debug_assert!((0.0..1.0).contains(&fraction));
-        let mut between = *self;
+        let mut interpolated = *self;
         for lane in 0..LANES {
-            let moved = |from: u32, to: u32| {
+            let lerp_position = |from: u32, to: u32| {
                 // SAFETY: the product must be finite and fit an `i32`. The delta is a rounded `i32`, and `Lag::new`
                 // keeps the fraction in [0, 1).
                 from.wrapping_add(unsafe { (wrapping_delta(from, to) * fraction).to_int_unchecked::<i32>() } as u32)
             };
-            between.positions.x[lane] = moved(self.positions.x[lane], other.positions.x[lane]);
-            between.positions.y[lane] = moved(self.positions.y[lane], other.positions.y[lane]);
+            interpolated.positions.x[lane] = lerp_position(self.positions.x[lane], other.positions.x[lane]);
+            interpolated.positions.y[lane] = lerp_position(self.positions.y[lane], other.positions.y[lane]);
             let lerp = |from: u32, to: u32| f32::from_bits(from) * (1.0 - fraction) + f32::from_bits(to) * fraction;
             let x = lerp(self.headings.x[lane], other.headings.x[lane]);
             let y = lerp(self.headings.y[lane], other.headings.y[lane]);
             let inverse_length = 1.0 / (x * x + y * y + f32::MIN_POSITIVE).sqrt();
-            between.headings.x[lane] = (x * inverse_length).to_bits();
-            between.headings.y[lane] = (y * inverse_length).to_bits();
+            interpolated.headings.x[lane] = (x * inverse_length).to_bits();
+            interpolated.headings.y[lane] = (y * inverse_length).to_bits();
         }
-        between
+        interpolated
     }
 }

@@ -56,7 +56,7 @@ pub(super) struct FastEngine {
 #[derive(Clone, Copy, PartialEq)]
 enum ConePass {
     Single,
-    /// The test before instant turns. Turning moves no robot, so it keeps the close pairs for the second test.
+    /// The test before instant turns. Turning moves no robot, so the second test reuses this one's close pairs.
     BeforeTurns,
     AfterTurns,
 }
@@ -211,8 +211,7 @@ impl FastEngine {
         if let Some(neighbours) = &mut self.neighbours {
             neighbours.update::<I>(&self.blocks);
         }
-        // A turn that takes time leaves the heading unchanged in this tick, so one test serves before and after the
-        // choice.
+        // If turns take time, choosing a step leaves the heading unchanged in this tick, so one cone test is enough.
         if TURNS {
             self.test_cones::<I>(ConePass::Single);
         } else if self.uses_senses {
@@ -226,7 +225,7 @@ impl FastEngine {
 
     /// Gets the due robots' steps from the script's offsets if they are given, and otherwise from the controllers.
     #[inline(always)]
-    fn choose_steps(&mut self, from_script: Option<&[f64]>) {
+    fn choose_steps(&mut self, script_offsets: Option<&[f64]>) {
         let request = StepRequest {
             due: self.due.as_slice(),
             blocks: &self.blocks,
@@ -236,7 +235,7 @@ impl FastEngine {
             remaining_ticks: self.steps.remaining_ticks.as_flattened_mut(),
             is_standing: self.is_standing.as_flattened_mut(),
         };
-        match from_script.zip(self.script.as_ref()) {
+        match script_offsets.zip(self.script.as_ref()) {
             Some((offsets, script)) => script.apply_offsets(request, offsets),
             None => self.controllers.choose(request),
         }
@@ -367,8 +366,7 @@ impl FastEngine {
     }
 }
 
-/// Outside the generic tick, so that the closure has one type and the Verlet search is not compiled for each kind of
-/// tick.
+/// A non-generic function gives the closure one type, so the Verlet search is not compiled again for each model.
 fn sensed_positions(blocks: &[RobotBlock]) -> impl Iterator<Item = &VectorLanes> {
     blocks.iter().map(|block| &block.positions)
 }

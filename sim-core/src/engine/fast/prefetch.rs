@@ -3,7 +3,7 @@
 use super::block::RobotBlock;
 use super::simd::LANES;
 
-const LINE_BYTES: usize = 64;
+const CACHE_LINE_BYTES: usize = 64;
 /// A block takes nearly 1 kB, and its related arrays twice that.
 const MAX_CACHED_BLOCKS: usize = 512;
 const BLOCKS_AHEAD: usize = 6;
@@ -33,7 +33,7 @@ pub(super) fn prefetch_due<T>(items: &[T], due: &[u32]) {
 #[inline(always)]
 pub(super) fn prefetch_item<T>(items: &[T], index: usize) {
     let start: *const i8 = items.as_ptr().wrapping_add(index).cast();
-    for offset in (0..size_of::<T>()).step_by(LINE_BYTES) {
+    for offset in (0..size_of::<T>()).step_by(CACHE_LINE_BYTES) {
         prefetch_line(start.wrapping_add(offset));
     }
 }
@@ -46,6 +46,6 @@ fn prefetch_line(address: *const i8) {
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address) }
 }
 
-/// Stable Rust has no such hint for other processors.
+/// Stable Rust has no prefetch instruction for other processors.
 #[cfg(not(target_arch = "x86_64"))]
 fn prefetch_line(_: *const i8) {}

@@ -47,7 +47,7 @@ impl ScenarioState {
             let here = self.scale.in_metres(block.positions.x[lane], block.positions.y[lane]);
             let target = self.goal_sequences[robot].steering_target(&self.scenario.terrain, here);
             let to_goal = target.to_goal(here) * units_per_metre;
-            // The vector will be normalised, so keep the straight one if this is almost zero.
+            // A near-zero vector cannot be normalised, so the straight goal vector stays in that case.
             if to_goal.dot(to_goal) >= 1.0 {
                 block.to_goal_x[lane] = to_goal.x as f32;
                 block.to_goal_y[lane] = to_goal.y as f32;
@@ -120,10 +120,10 @@ impl ScenarioState {
         let tick_distance = f64::from(block.tick_distance[lane]) * self.scale.metres_per_unit;
         let wall_distance = terrain.wall_distance(here);
         // The factors leave a margin for rounding.
-        let budget = 0.999 * (wall_distance - terrain.clearance()) - 1.001 * tick_distance;
+        let spare_distance = 0.999 * (wall_distance - terrain.clearance()) - 1.001 * tick_distance;
         let facing = Vec2::new(block.heading_x[lane].into(), block.heading_y[lane].into());
-        let is_forbidden = budget < 0.0 && terrain.forbids_move(wall_distance, here + facing * tick_distance);
-        let safe_moves = if budget < 0.0 { -1 } else { (budget / tick_distance) as i32 };
+        let is_forbidden = spare_distance < 0.0 && terrain.forbids_move(wall_distance, here + facing * tick_distance);
+        let safe_moves = if spare_distance < 0.0 { -1 } else { (spare_distance / tick_distance) as i32 };
         (is_forbidden, safe_moves)
     }
 }

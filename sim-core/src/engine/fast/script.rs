@@ -17,8 +17,8 @@ pub(super) struct Script {
     /// One for each group. `None` for a group with a controller of its own.
     tunings: Vec<Option<Tuning>>,
     pub controls_all: bool,
-    /// Each robot's goal number when it was last observed.
-    observed_goals: Vec<u32>,
+    /// Each robot's goal number when the previous rows were written.
+    previous_goals: Vec<u32>,
     metres_per_unit: f64,
 }
 
@@ -41,7 +41,7 @@ impl Script {
             |group_index| team_spec.script_sensing(group_index).map(|_| team_spec.groups[group_index].tuning());
         let tunings: Vec<_> = (0..team_spec.groups.len()).map(tuning).collect();
         let controls_all = tunings.iter().all(Option::is_some);
-        Self { sensing, tunings, controls_all, observed_goals: vec![u32::MAX; robots.len()], robots, metres_per_unit }
+        Self { sensing, tunings, controls_all, previous_goals: vec![u32::MAX; robots.len()], robots, metres_per_unit }
     }
 
     #[inline(always)]
@@ -53,15 +53,15 @@ impl Script {
             }
             _ => self.write_each_robot(state, rows),
         }
-        self.observed_goals.copy_from_slice(goal_numbers);
+        self.previous_goals.copy_from_slice(goal_numbers);
     }
 
     /// A scripted robot is due in every tick. If its offset is not finite, it stands and keeps its heading.
     #[inline(always)]
-    pub(super) fn apply_offsets(&self, request: StepRequest, chosen: &[f64]) {
+    pub(super) fn apply_offsets(&self, request: StepRequest, script_offsets: &[f64]) {
         let StepRequest { due, blocks, offsets, remaining_ticks, is_standing, .. } = request;
-        if self.controls_all && chosen.iter().fold(true, |all, offset| all & offset.is_finite()) {
-            offsets[..chosen.len()].copy_from_slice(chosen);
+        if self.controls_all && script_offsets.iter().fold(true, |all_finite, offset| all_finite & offset.is_finite()) {
+            offsets[..script_offsets.len()].copy_from_slice(script_offsets);
             is_standing.fill(0);
             remaining_ticks.fill(0);
             return;
@@ -69,9 +69,9 @@ impl Script {
         for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
             if self.tunings[self.robots[robot].0].is_some() {
                 let (block, lane) = (&blocks[robot / LANES], robot % LANES);
-                let stands = !chosen[robot].is_finite();
+                let stands = !script_offsets[robot].is_finite();
                 let current_offset = || block.senses(lane, false, false, self.metres_per_unit).heading_offset();
-                offsets[slot] = if stands { current_offset() } else { chosen[robot] };
+                offsets[slot] = if stands { current_offset() } else { script_offsets[robot] };
                 is_standing[robot] = -i32::from(stands);
                 remaining_ticks[slot] = 0;
             }
@@ -87,9 +87,9 @@ impl Script {
                 *noise = draw_noise(random);
             }
             let mut new_goals = [0; LANES];
-            let numbers = state.goal_numbers[index * LANES..].iter().zip(&self.observed_goals[index * LANES..]);
-            for (new_goal, (current, observed)) in new_goals.iter_mut().zip(numbers) {
-                *new_goal = current ^ observed;
+            let goal_pairs = state.goal_numbers[index * LANES..].iter().zip(&self.previous_goals[index * LANES..]);
+            for (new_goal, (current, previous)) in new_goals.iter_mut().zip(goal_pairs) {
+                *new_goal = current ^ previous;
             }
 
             let (block, blocked) = (&state.blocks[index], &state.blocked[index]);
@@ -110,7 +110,7 @@ impl Script {
 
     fn write_each_robot(&mut self, state: SensedState, rows: &mut [f32]) {
         let SensedState { blocks, blocked, goal_numbers, mut neighbours } = state;
-        let empty = Nearby::default();
+        let nothing_nearby = Nearby::default();
         for (robot, (row, (group_index, random))) in
             rows.chunks_mut(self.sensing.width()).zip(&mut self.robots).enumerate()
         {
@@ -119,11 +119,11 @@ impl Script {
                 continue;
             };
             let (index, lane) = (robot / LANES, robot % LANES);
-            let new_goal = goal_numbers[robot] != self.observed_goals[robot];
+            let new_goal = goal_numbers[robot] != self.previous_goals[robot];
             let senses = blocks[index].senses(lane, blocked[index][lane] != 0, new_goal, self.metres_per_unit);
             let nearby = match (&mut neighbours, self.sensing.reach()) {
                 (Some(neighbours), Some(reach)) => neighbours.sense(robot, senses.facing, reach),
-                _ => &empty,
+                _ => &nothing_nearby,
             };
             self.sensing.write(&senses, nearby, tuning, random, row);
         }

@@ -38,7 +38,7 @@ pub(in crate::engine) fn new(
     let block_count = robots.div_ceil(LANES);
 
     let mut blocks = vec![RobotBlock { travel_x: [1.0; LANES], ..RobotBlock::default() }; block_count];
-    let mut streams = Vec::new();
+    let mut step_streams = Vec::new();
     let mut goal_streams = Vec::new();
     let mut goal_sequences = Vec::new();
     let mut noises = Vec::new();
@@ -47,7 +47,7 @@ pub(in crate::engine) fn new(
         .flat_map(|(seed, starts)| starts.iter().enumerate().map(|(member, start)| (*seed, member, start)));
     for (robot, (seed, member, &Start { id, pose })) in members.enumerate() {
         let group_index = team_spec.group_index(member);
-        streams.push((group_index, Random::new(seed, Purpose::Steps, id.into())));
+        step_streams.push((group_index, Random::new(seed, Purpose::Steps, id.into())));
         noises.extend(spec.physics.map(|physics| ActuatorNoise::new(&physics, seed, id)));
         let speed_factor = noises.last().map_or(1.0, |noise| noise.speed_factor);
         let goal = if let Some(scenario) = &team_spec.scenario {
@@ -74,10 +74,10 @@ pub(in crate::engine) fn new(
         // Two robots approach each other by at most two moves in a tick.
         None => spec.radius + 2.0 * tick_distance * f64::from(lifetime - 1),
     };
-    let flat_scenario = team_spec.scenario.as_ref().filter(|_| !spec.periodic);
-    let occluders = flat_scenario.and_then(|scenario| Occluder::from_terrain(&scenario.terrain, &scale));
+    let non_periodic_scenario = team_spec.scenario.as_ref().filter(|_| !spec.periodic);
+    let occluders = non_periodic_scenario.and_then(|scenario| Occluder::from_terrain(&scenario.terrain, &scale));
     let must_check_occlusion = occluders.is_none();
-    let controllers = team_controllers::new(&team_spec, &streams, scale.metres_per_unit)?;
+    let controllers = team_controllers::new(&team_spec, &step_streams, scale.metres_per_unit)?;
     let neighbours = team_spec.sensing_range.map(|range| {
         let lag = spec.physics.map_or(0.0, |physics| physics.lag);
         let list_range = |lifetime: u32| range + 2.0 * tick_distance * (f64::from(lifetime - 1) + lag / TICK);
@@ -99,7 +99,7 @@ pub(in crate::engine) fn new(
         script: spec
             .controller
             .script_sensing()
-            .map(|sensing| Script::new(sensing, &team_spec, streams, scale.metres_per_unit)),
+            .map(|sensing| Script::new(sensing, &team_spec, step_streams, scale.metres_per_unit)),
         neighbours,
         steps: Steps::new(block_count),
         verlet_list: VerletList::new(spec, &scale, robots, list_range),

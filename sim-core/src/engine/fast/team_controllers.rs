@@ -67,9 +67,9 @@ pub(super) fn new(
     metres_per_unit: f64,
 ) -> Result<Box<dyn TeamControllers>, InputError> {
     let builder = TeamBuilder { team_spec, robots, metres_per_unit };
-    let first = &team_spec.groups[0].controller;
-    if team_spec.groups.iter().all(|group| group.controller == *first)
-        && let ControllerSpec::BuiltIn(built_in) = first
+    let first_controller = &team_spec.groups[0].controller;
+    if team_spec.groups.iter().all(|group| group.controller == *first_controller)
+        && let ControllerSpec::BuiltIn(built_in) = first_controller
         && let Some(team) = built_in.visit(builder)
     {
         return Ok(team);
@@ -126,14 +126,14 @@ impl TeamControllers for BoxedTeam {
     fn choose(&mut self, request: StepRequest) {
         let StepRequest { due, blocks, blocked, mut neighbours, offsets, remaining_ticks, is_standing } = request;
         let Team { controllers, tunings, metres_per_unit } = &mut self.0;
-        let empty = Nearby::default();
+        let nothing_nearby = Nearby::default();
         for (slot, robot) in due.iter().map(|&robot| robot as usize).enumerate() {
             let state = &mut controllers[robot];
             let (block, lane) = (&blocks[robot / LANES], robot % LANES);
             let senses = state.senses(block, lane, blocked[robot] != 0, *metres_per_unit);
             let nearby = match (&mut neighbours, state.controller.reach) {
                 (Some(neighbours), Some(reach)) => neighbours.sense(robot, senses.facing, reach),
-                _ => &empty,
+                _ => &nothing_nearby,
             };
             let tuning = &tunings[usize::from(state.group_index)];
             let step = (state.controller.next_step)(&senses, nearby, tuning, &mut state.random);
@@ -160,7 +160,7 @@ impl<C: Controller> TeamControllers for Team<C> {
     fn choose(&mut self, request: StepRequest) {
         let (controllers, metres_per_unit) = (&mut self.controllers[..], self.metres_per_unit);
         match self.tunings[..] {
-            [only] => choose(controllers, |_| &only, metres_per_unit, request),
+            [tuning] => choose(controllers, |_| &tuning, metres_per_unit, request),
             ref all => choose(controllers, |group_index| &all[usize::from(group_index)], metres_per_unit, request),
         }
     }
@@ -196,9 +196,9 @@ fn choose<'a, C: Controller>(
         due.chunks(64).zip(offsets.chunks_mut(64)).zip(remaining_ticks.chunks_mut(64))
     {
         let push_bit = |bits: u64, &robot: &u32| bits << 1 | (blocked[robot as usize] & 1) as u64;
-        let are_blocked = robots.iter().rev().fold(0, push_bit);
-        let are_free = !are_blocked & (u64::MAX >> (64 - robots.len()));
-        for (bits, is_blocked) in [(are_blocked, true), (are_free, false)] {
+        let blocked_bits = robots.iter().rev().fold(0, push_bit);
+        let free_bits = !blocked_bits & (u64::MAX >> (64 - robots.len()));
+        for (bits, is_blocked) in [(blocked_bits, true), (free_bits, false)] {
             for slot in set_bits(bits) {
                 (offsets[slot], remaining_ticks[slot]) = next_step_of(robots[slot] as usize, is_blocked);
             }

@@ -21,7 +21,7 @@ pub(super) struct VerletList {
     team_size: usize,
     /// The number of ticks between rebuilds.
     lifetime: u32,
-    ticks_left: u32,
+    ticks_until_rebuild: u32,
     /// The search keeps only 16 bits of each coordinate, from this bit up. Robots that are a whole 16-bit span apart
     /// then seem near, which only costs a needless pair test.
     lowest_bit: u32,
@@ -39,9 +39,9 @@ impl VerletList {
         let n = spec.n as f64;
         // The estimated cycles per robot and tick. A longer lifetime means fewer rebuilds, but more pairs to test.
         let cost = |lifetime: u32| {
-            let partners = n / 2.0 * (CROWDING_FACTOR * PI * (range(lifetime) / spec.arena.longer()).powi(2)).min(1.0);
-            let search = if spec.n <= MAX_ROBOTS_ALL_PAIRS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * partners;
-            4.0 * partners + search / f64::from(lifetime)
+            let pairs = n / 2.0 * (CROWDING_FACTOR * PI * (range(lifetime) / spec.arena.longer()).powi(2)).min(1.0);
+            let rebuild_cost = if spec.n <= MAX_ROBOTS_ALL_PAIRS { 8.0 + n / 8.0 } else { 60.0 } + 4.0 * pairs;
+            4.0 * pairs + rebuild_cost / f64::from(lifetime)
         };
         let lifetime = (1..=MAX_LIFETIME).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
         // The factor leaves a margin for rounding.
@@ -57,7 +57,7 @@ impl VerletList {
             robots,
             team_size: spec.n,
             lifetime,
-            ticks_left: 0,
+            ticks_until_rebuild: 0,
             lowest_bit,
             squared_range: (scale.units(range) / f64::from(1 << lowest_bit) + 2.0).powi(2) as i32,
             points: vec![[0; LANES]; (robots + WINDOW).div_ceil(LANES)],
@@ -69,16 +69,16 @@ impl VerletList {
     /// Call once per tick, after the robots have moved. Returns whether the list was rebuilt.
     #[inline(always)]
     pub(super) fn update<'a, I: Simd>(&mut self, positions: impl Iterator<Item = &'a VectorLanes>) -> bool {
-        let is_due = self.ticks_left == 0;
-        if is_due {
-            self.ticks_left = self.lifetime;
+        let has_expired = self.ticks_until_rebuild == 0;
+        if has_expired {
+            self.ticks_until_rebuild = self.lifetime;
             I::outlined(
                 #[inline(always)]
                 || self.search::<I>(positions),
             );
         }
-        self.ticks_left -= 1;
-        is_due
+        self.ticks_until_rebuild -= 1;
+        has_expired
     }
 
     #[inline(always)]

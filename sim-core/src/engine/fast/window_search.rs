@@ -81,9 +81,9 @@ impl WindowSearch<'_> {
         }
 
         let in_range = ((1u64 << length) - 1) as u32;
-        for done in (0..queries.len()).step_by(LANES) {
-            let slot = self.count + done;
-            let points: [u32; LANES] = I::count_from((first + done) as u32);
+        for query_offset in (0..queries.len()).step_by(LANES) {
+            let slot = self.count + query_offset;
+            let points: [u32; LANES] = I::count_from((first + query_offset) as u32);
             let mut neighbour_bits = *lanes_at(self.neighbour_bits, slot);
             for (bits, point) in neighbour_bits.iter_mut().zip(points) {
                 let skipped = (point + 1).saturating_sub(range.start as u32).min(WINDOW as u32 - 1);
@@ -110,7 +110,7 @@ impl WindowSearch<'_> {
             // SAFETY: the added robots must be below the list's robot count. Only lanes with a neighbour bit are added,
             // and both tests mask those bits to their range. The caller guarantees the robots of those points.
             let mut pairs = unsafe { list.append(self.count) };
-            let mut kept = 0;
+            let mut unfinished_count = 0;
             for slot in (0..self.count).step_by(LANES) {
                 let points = *lanes_at(self.query_points, slot);
                 let window_starts = *lanes_at(self.window_starts, slot);
@@ -126,12 +126,12 @@ impl WindowSearch<'_> {
                 pairs[1].add::<I>(&seconds, have_neighbour);
 
                 let have_more = nonzero::<I>(&neighbour_bits);
-                I::compress(&points, have_more, lanes_at(self.query_points, kept));
-                I::compress(&window_starts, have_more, lanes_at(self.window_starts, kept));
-                I::compress(&neighbour_bits, have_more, lanes_at(self.neighbour_bits, kept));
-                kept += have_more.count_ones() as usize;
+                I::compress(&points, have_more, lanes_at(self.query_points, unfinished_count));
+                I::compress(&window_starts, have_more, lanes_at(self.window_starts, unfinished_count));
+                I::compress(&neighbour_bits, have_more, lanes_at(self.neighbour_bits, unfinished_count));
+                unfinished_count += have_more.count_ones() as usize;
             }
-            self.count = kept;
+            self.count = unfinished_count;
         }
     }
 }

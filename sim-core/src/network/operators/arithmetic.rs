@@ -16,7 +16,7 @@ pub(super) fn named(name: &str) -> Option<Operation> {
         "Gemm" => gemm,
         "MatMul" => matrix_product,
         "Clip" => clip,
-        "Where" => choose,
+        "Where" => select_where,
         "Cast" => cast,
         "Softmax" => softmax,
         "ReduceSum" => |node, builder| reduce(ADD, node, builder),
@@ -66,12 +66,12 @@ fn clip(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let bound = |index: usize, name: &str, default: f32| {
         node.optional(index).cloned().unwrap_or(Tensor::scalar(node.float(name, default)))
     };
-    let raised = builder.zip(MAX, node.input(0)?, &bound(1, "min", f32::NEG_INFINITY))?;
-    builder.zip(MIN, &raised, &bound(2, "max", f32::INFINITY))
+    let lower_bounded = builder.zip(MAX, node.input(0)?, &bound(1, "min", f32::NEG_INFINITY))?;
+    builder.zip(MIN, &lower_bounded, &bound(2, "max", f32::INFINITY))
 }
 
 /// Selects without multiplying by the condition, which would let a NaN through from the unselected input.
-fn choose(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
+fn select_where(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let first = builder.zip(|condition, x| if condition == 0.0 { 0.0 } else { x }, node.input(0)?, node.input(1)?)?;
     let second = builder.zip(|condition, x| if condition == 0.0 { x } else { 0.0 }, node.input(0)?, node.input(2)?)?;
     Ok(Tensor { is_integer: node.input(1)?.is_integer, ..builder.zip(ADD, &first, &second)? })
@@ -93,15 +93,15 @@ fn softmax(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let first = tensor.axis(node.integer("axis", if node.opset < 13 { 1 } else { -1 }))?;
     let axes: Vec<usize> = (first..if node.opset < 13 { tensor.shape.len() } else { first + 1 }).collect();
     let max = reduce_axes(MAX, tensor, &axes, builder)?;
-    let powers = builder.zip(|x, max| libm::expf(x - max), tensor, &max)?;
-    let sums = reduce_axes(ADD, &powers, &axes, builder)?;
-    builder.zip(DIVIDE, &powers, &sums)
+    let exponentials = builder.zip(|x, max| libm::expf(x - max), tensor, &max)?;
+    let sums = reduce_axes(ADD, &exponentials, &axes, builder)?;
+    builder.zip(DIVIDE, &exponentials, &sums)
 }
 
 fn reduce(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
-    let listed = node.integers(1, "axes")?.unwrap_or_default();
-    let mut axes: Vec<usize> = listed.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
+    let requested_axes = node.integers(1, "axes")?.unwrap_or_default();
+    let mut axes: Vec<usize> = requested_axes.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
     if axes.is_empty() && node.integer("noop_with_empty_axes", 0) == 0 {
         axes.extend(0..tensor.shape.len());
     }
@@ -112,8 +112,8 @@ fn reduce(function: Binary, node: &Node, builder: &mut Builder) -> Result<Tensor
 }
 
 fn reduce_axes(function: Binary, tensor: &Tensor, axes: &[usize], builder: &mut Builder) -> Result<Tensor, InputError> {
-    let mut of_tensor = (0..tensor.shape.len()).filter(|axis| axes.contains(axis));
-    of_tensor.try_fold(tensor.clone(), |tensor, axis| builder.reduce(function, &tensor, axis))
+    let mut ordered_axes = (0..tensor.shape.len()).filter(|axis| axes.contains(axis));
+    ordered_axes.try_fold(tensor.clone(), |tensor, axis| builder.reduce(function, &tensor, axis))
 }
 
 fn mean_from_sums(sums: &Tensor, summed: &Tensor, builder: &mut Builder) -> Result<Tensor, InputError> {
@@ -136,14 +136,14 @@ fn layer_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, Inp
 fn batch_normalization(node: &Node, builder: &mut Builder) -> Result<Tensor, InputError> {
     require(node.integer("training_mode", 0) == 0, || "it is in training mode; call eval() before exporting".into())?;
     let tensor = node.input(0)?;
-    let of_channels = |index: usize| {
+    let per_channel_input = |index: usize| {
         let values = node.input(index)?.clone();
         let shape = [vec![values.elements.len()], vec![1; tensor.shape.len().saturating_sub(2)]].concat();
         values.reshaped(shape)
     };
-    let centred = builder.zip(SUBTRACT, tensor, &of_channels(3)?)?;
-    let scaled = rescaled(&centred, &of_channels(4)?, &of_channels(1)?, node, builder)?;
-    builder.zip(ADD, &scaled, &of_channels(2)?)
+    let centred = builder.zip(SUBTRACT, tensor, &per_channel_input(3)?)?;
+    let scaled = rescaled(&centred, &per_channel_input(4)?, &per_channel_input(1)?, node, builder)?;
+    builder.zip(ADD, &scaled, &per_channel_input(2)?)
 }
 
 fn rescaled(

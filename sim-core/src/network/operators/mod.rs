@@ -23,10 +23,10 @@ impl Operator {
     pub(super) fn of(stored: &proto::Node) -> Option<Self> {
         let name = stored.op_type.as_str();
         let node = Node { stored, inputs: Vec::new(), opset: 0 };
-        let is_by_tanh = node.attribute("approximate").is_some_and(|method| method.s.as_deref() == Some(b"tanh"));
+        let uses_tanh = node.attribute("approximate").is_some_and(|method| method.s.as_deref() == Some(b"tanh"));
         match name {
             _ if !proto::is_standard(&stored.domain) => None,
-            "Gelu" if is_by_tanh => Some(Self::Unary(Unary::gelu_tanh())),
+            "Gelu" if uses_tanh => Some(Self::Unary(Unary::gelu_tanh())),
             "Split" => Some(Self::Split),
             _ => Unary::named(name, |attribute, default| node.float(attribute, default))
                 .map(Self::Unary)

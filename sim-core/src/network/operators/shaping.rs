@@ -30,8 +30,9 @@ pub(super) fn split(node: &Node) -> Result<Vec<Tensor>, InputError> {
     let tensor = node.input(0)?;
     let axis = tensor.axis(node.integer("axis", 0))?;
     let (length, parts) = (tensor.shape[axis], node.stored.output.len());
-    let even = || vec![length.div_ceil(parts.max(1)); parts];
-    let lengths = node.integers(1, "split")?.map(|listed| sizes(&listed)).transpose()?.unwrap_or_else(even);
+    let equal_lengths = || vec![length.div_ceil(parts.max(1)); parts];
+    let lengths =
+        node.integers(1, "split")?.map(|requested| sizes(&requested)).transpose()?.unwrap_or_else(equal_lengths);
     let mut indices = 0..length;
     let part = |&length: &usize| tensor.select(axis, &indices.by_ref().take(length).collect::<Vec<_>>());
     lengths.iter().take(parts).map(part).collect()
@@ -68,39 +69,39 @@ fn shape(node: &Node) -> Result<Tensor, InputError> {
 
 fn flatten(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
-    let given = node.integer("axis", 1);
-    let axis = if given == tensor.shape.len() as i64 { tensor.shape.len() } else { tensor.axis(given)? };
+    let requested = node.integer("axis", 1);
+    let axis = if requested == tensor.shape.len() as i64 { tensor.shape.len() } else { tensor.axis(requested)? };
     tensor.clone().reshaped(vec![count(&tensor.shape[..axis])?, count(&tensor.shape[axis..])?])
 }
 
 /// A size of 0 keeps the old size, and a size of -1 is inferred.
 fn reshape(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
-    let mut wanted = node.input(1)?.integers()?;
+    let mut new_shape = node.input(1)?.integers()?;
     if node.integer("allowzero", 0) == 0 {
-        let kept = wanted.iter_mut().zip(&tensor.shape).filter(|(size, _)| **size == 0);
+        let kept = new_shape.iter_mut().zip(&tensor.shape).filter(|(size, _)| **size == 0);
         kept.for_each(|(size, &old)| *size = old as i64);
     }
-    if let Some(open) = wanted.iter().position(|&size| size == -1) {
-        wanted[open] = 1;
-        wanted[open] = (tensor.elements.len() / count(&sizes(&wanted)?)?.max(1)) as i64;
+    if let Some(inferred_axis) = new_shape.iter().position(|&size| size == -1) {
+        new_shape[inferred_axis] = 1;
+        new_shape[inferred_axis] = (tensor.elements.len() / count(&sizes(&new_shape)?)?.max(1)) as i64;
     }
-    tensor.clone().reshaped(sizes(&wanted)?)
+    tensor.clone().reshaped(sizes(&new_shape)?)
 }
 
 fn squeeze(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
-    let listed = node.integers(1, "axes")?.unwrap_or_default();
-    let axes: Vec<usize> = listed.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
+    let requested_axes = node.integers(1, "axes")?.unwrap_or_default();
+    let axes: Vec<usize> = requested_axes.iter().map(|&axis| tensor.axis(axis)).collect::<Result<_, _>>()?;
     let is_kept = |&axis: &usize| if axes.is_empty() { tensor.shape[axis] != 1 } else { !axes.contains(&axis) };
     tensor.clone().reshaped((0..tensor.shape.len()).filter(is_kept).map(|axis| tensor.shape[axis]).collect())
 }
 
 fn unsqueeze(node: &Node) -> Result<Tensor, InputError> {
     let tensor = node.input(0)?;
-    let listed = node.integers(1, "axes")?.unwrap_or_default();
-    let mut shape = vec![None; tensor.shape.len() + listed.len()];
-    for &axis in &listed {
+    let requested_axes = node.integers(1, "axes")?.unwrap_or_default();
+    let mut shape = vec![None; tensor.shape.len() + requested_axes.len()];
+    for &axis in &requested_axes {
         let axis = resolve_index(axis, shape.len())?;
         shape[axis] = Some(1);
     }
@@ -117,7 +118,7 @@ fn transpose(node: &Node) -> Result<Tensor, InputError> {
 fn concat(node: &Node) -> Result<Tensor, InputError> {
     let first = node.input(0)?;
     let axis = first.axis(node.integer("axis", 0))?;
-    (1..node.inputs.len()).try_fold(first.clone(), |all, index| all.concatenated(node.input(index)?, axis))
+    (1..node.inputs.len()).try_fold(first.clone(), |joined, index| joined.concatenated(node.input(index)?, axis))
 }
 
 fn slice(node: &Node) -> Result<Tensor, InputError> {
@@ -137,18 +138,21 @@ fn slice(node: &Node) -> Result<Tensor, InputError> {
 }
 
 fn gather(node: &Node) -> Result<Tensor, InputError> {
-    let (tensor, listed) = (node.input(0)?, node.input(1)?);
+    let (tensor, requested) = (node.input(0)?, node.input(1)?);
     let axis = tensor.axis(node.integer("axis", 0))?;
     let index = |index: i64| resolve_index(index, tensor.shape[axis]);
-    let indices: Vec<usize> = listed.integers()?.into_iter().map(index).collect::<Result<_, _>>()?;
-    tensor.select(axis, &indices)?.reshaped([&tensor.shape[..axis], &listed.shape, &tensor.shape[axis + 1..]].concat())
+    let indices: Vec<usize> = requested.integers()?.into_iter().map(index).collect::<Result<_, _>>()?;
+    tensor
+        .select(axis, &indices)?
+        .reshaped([&tensor.shape[..axis], &requested.shape, &tensor.shape[axis + 1..]].concat())
 }
 
 /// The indices of Python's `[start:end:step]`.
 fn slice_indices(start: i64, end: i64, step: i64, length: usize) -> Vec<usize> {
     let length = length as i64;
     let lowest = if step < 0 { -1 } else { 0 };
-    let [start, end] = [start, end].map(|at| (if at < 0 { at + length } else { at }).clamp(lowest, length + lowest));
+    let [start, end] =
+        [start, end].map(|bound| (if bound < 0 { bound + length } else { bound }).clamp(lowest, length + lowest));
     let indices = std::iter::successors(Some(start), |index| index.checked_add(step));
     indices.take_while(|&index| if step < 0 { index > end } else { index < end }).map(|index| index as usize).collect()
 }

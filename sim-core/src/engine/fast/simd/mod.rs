@@ -43,8 +43,8 @@ impl InstructionSet {
 
     /// Runs the version of `kernel` that is compiled for these instructions.
     pub(super) fn dispatch(self, kernel: impl Kernel) {
-        // The `unsafe` blocks in `x86` rest on this being the only use of its types. A `Width` is private, and only
-        // `available` makes one above the baseline, after detecting its instructions.
+        // The `unsafe` blocks in `x86` rely on this function being the only user of `Avx2` and `Avx512`. A `Width` is
+        // private, and only `available` makes one above the baseline, after detecting its instructions.
         match self.0 {
             Width::Baseline => run_kernel::<Baseline>(kernel),
             #[cfg(target_arch = "x86_64")]

@@ -1,8 +1,8 @@
 //! The AVX2 and AVX-512 implementations of [`Simd`].
 //!
 //! Invariant: a method of [`Avx2`] or [`Avx512`] runs only on a processor that has those instructions. The types are
-//! private to `simd`, where only [`super::InstructionSet::dispatch`] names them, after detection. The SAFETY comments
-//! refer to this as "this type implies".
+//! private to `simd`, where only [`super::InstructionSet::dispatch`] names them, after detection. In the SAFETY
+//! comments, "this type implies" cites this invariant.
 
 use super::{LANES, PackedPose, Simd, UnpackedPoses};
 use std::arch::x86_64::*;
