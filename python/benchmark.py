@@ -15,7 +15,7 @@ from navground import sim
 import jostle
 
 RUNS = 7
-WINDOW = 0.5
+SECONDS_PER_RUN = 0.5
 # ORCA agents that cross a square, from navground's own scenarios.
 CROSSING = """
 type: Cross
@@ -58,12 +58,12 @@ def jostle_work(n: int, worlds: int, senses: str = "cone") -> Work:
     return work
 
 
-def rate(work: Work) -> float:
+def steps_per_second(work: Work) -> float:
     steps = 0
     started = time.process_time()
-    while (spent := time.process_time() - started) < WINDOW:
+    while (elapsed := time.process_time() - started) < SECONDS_PER_RUN:
         steps += work()
-    return steps / spent
+    return steps / elapsed
 
 
 for n in (16, 64):
@@ -73,7 +73,7 @@ for n in (16, 64):
         "1 world": jostle_work(n, 1),
         f"{4096 // n} worlds, neighbours": jostle_work(n, 4096 // n, "neighbours"),
     }
-    runs = [{name: rate(work) for name, work in workloads.items()} for _ in range(RUNS)]
+    runs = [{name: steps_per_second(work) for name, work in workloads.items()} for _ in range(RUNS)]
     for name in workloads:
         millions = statistics.median(run[name] for run in runs) / 1e6
         ratio = statistics.median(run[name] / run["navground"] for run in runs)

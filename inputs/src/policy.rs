@@ -25,7 +25,7 @@ pub fn open(controller: &str, folder: &Path) -> Result<Option<Policy>, InputErro
     let bytes = read(&path).map_err(|error| InputError(error.to_string()));
     let embedded = bytes.and_then(|bytes| jostle_sim_core::network::embed_external_weights(bytes, read_weights));
     let policy = embedded.and_then(|bytes| Policy::new(&stem, bytes));
-    policy.map(Some).map_err(|why| InputError(format!("cannot use the policy {}: {why}", path.display())))
+    policy.map(Some).map_err(|reason| InputError(format!("cannot use the policy {}: {reason}", path.display())))
 }
 
 /// Opens each of `controllers` that is a policy file, and replaces its path with the policy's name.

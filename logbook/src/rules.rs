@@ -58,7 +58,7 @@ impl LabRules {
     }
 
     fn formatted(&self, name: &str) -> String {
-        let unset = UNSET_MEANINGS.iter().find(|(known, _)| *known == name).map_or("unset", |(_, meaning)| meaning);
+        let unset = UNSET_MEANINGS.iter().find(|(setting, _)| *setting == name).map_or("unset", |(_, meaning)| meaning);
         self.0.get(name).map_or(unset.into(), Value::to_string)
     }
 

@@ -20,7 +20,7 @@ pub struct ScriptInfo {
     pub sensing: Sensing,
 }
 
-/// A script's actions for one step. Their event precedes the first frame that they apply to.
+/// A script's actions for one step. In a record, the actions precede the first frame that they apply to.
 ///
 /// Each list has one entry for each robot of a frame. `None` means that the robot stands or runs its own controller.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -69,14 +69,15 @@ impl ArenaPicture {
                 r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{drawing_height}">{drawing}</svg>"#
             );
         }
-        let reached = pictures.iter().flat_map(|picture| &picture.robots).any(|robot| !robot.goals_reached.is_empty());
+        let has_reached_goals =
+            pictures.iter().flat_map(|picture| &picture.robots).any(|robot| !robot.goals_reached.is_empty());
         let shape =
             if size.is_square() { format!("{size} m square") } else { format!("{} × {} m", size.width, size.height) };
         svg + &format!(
             r#"<text x="{}" y="{}" text-anchor="middle" xml:space="preserve"><tspan fill="{FREE_COLOUR}">● free</tspan>   <tspan fill="{BLOCKED_COLOUR}">● blocked</tspan>   <tspan fill="{GOAL_COLOUR}">★ goal</tspan>   {}□ {shape}</text></svg>"#,
             total_width / 2.0,
             height - 9.0,
-            if reached { "○ goal reached   " } else { "" }
+            if has_reached_goals { "○ goal reached   " } else { "" }
         )
     }
 
@@ -95,10 +96,11 @@ impl ArenaPicture {
     fn drawing(&self, size: Size, scenario: Option<&ScenarioDrawing>, width: f64) -> String {
         let (margin, scale) = self.margin_and_scale(size, width);
         let left = margin + (size.longer() - size.width) / 2.0;
-        let to_pixels = |at: Vec2| Vec2::new((at.x + left) * scale, (size.height + margin - at.y) * scale);
-        let [x, y, across, down] = [left, margin, size.width, size.height].map(|metres| metres * scale);
-        let mut svg =
-            format!(r##"<rect x="{x}" y="{y}" width="{across}" height="{down}" fill="none" stroke="#666"/>"##);
+        let to_pixels = |point: Vec2| Vec2::new((point.x + left) * scale, (size.height + margin - point.y) * scale);
+        let [x, y, area_width, area_height] = [left, margin, size.width, size.height].map(|metres| metres * scale);
+        let mut svg = format!(
+            r##"<rect x="{x}" y="{y}" width="{area_width}" height="{area_height}" fill="none" stroke="#666"/>"##
+        );
         svg.extend(scenario.map(|scenario| scenario::draw(scenario, to_pixels)));
         for (robot, colour) in self.robots.iter().zip(PALETTE.iter().cycle()) {
             if !robot.path.is_empty() {
@@ -132,12 +134,12 @@ impl ArenaPicture {
 
 /// Draws a robot's path, with a ring at each goal that it reached.
 fn draw_path(robot: &RobotGlyph, colour: &str, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
-    let points: Vec<String> = robot.path.iter().map(|&at| svg_point(to_pixels(at))).collect();
+    let points: Vec<String> = robot.path.iter().map(|&point| svg_point(to_pixels(point))).collect();
     let points = points.join(" ");
     let mut svg = format!(
         r#"<polyline points="{points}" fill="none" stroke="{colour}" stroke-opacity="0.6" stroke-width="1.3"/>"#
     );
-    for Vec2 { x, y } in robot.goals_reached.iter().map(|&at| to_pixels(at)) {
+    for Vec2 { x, y } in robot.goals_reached.iter().map(|&point| to_pixels(point)) {
         svg += &format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="5" fill="white" stroke="{colour}" stroke-width="2"/>"#);
     }
     svg

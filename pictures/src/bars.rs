@@ -32,12 +32,12 @@ pub struct BarColumn {
 
 impl BarChart {
     /// One SVG with the charts stacked vertically.
-    pub fn stacked(all: &[Self]) -> String {
+    pub fn stacked(charts: &[Self]) -> String {
         let (mut width, mut height, mut content) = (0.0, 0.0, String::new());
-        for bars in all {
-            write!(content, r#"<g transform="translate(0,{height})">{}</g>"#, bars.draw()).ok();
-            width = bars.width().max(width);
-            height += HEADER_HEIGHT + ROW_HEIGHT * bars.rows.len() as f64 + 10.0;
+        for chart in charts {
+            write!(content, r#"<g transform="translate(0,{height})">{}</g>"#, chart.draw()).ok();
+            width = chart.width().max(width);
+            height += HEADER_HEIGHT + ROW_HEIGHT * chart.rows.len() as f64 + 10.0;
         }
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14"><rect width="100%" height="100%" fill="white"/>{content}</svg>"#
@@ -78,7 +78,7 @@ impl BarColumn {
         let Some((length, error, caption)) = self.bars.get(row) else { return String::new() };
         let max_value = self.bars.iter().map(|(length, error, _)| length + error).fold(1e-12, f64::max);
         let [low, end, high] =
-            [length - error, *length, length + error].map(|at| MAX_BAR_LENGTH * at.max(0.0) / max_value);
+            [length - error, *length, length + error].map(|value| MAX_BAR_LENGTH * value.max(0.0) / max_value);
         format!(
             r#"<rect x="{left}" y="{}" width="{end:.1}" height="16" fill="{colour}"/><path d="M{:.1} {}H{:.1}" stroke="black" stroke-width="2"/>{}"#,
             top + 6.0,
@@ -90,8 +90,8 @@ impl BarColumn {
     }
 }
 
-fn text(x: f64, y: f64, colour: &str, words: &str) -> String {
-    format!(r#"<text x="{x:.1}" y="{y}" fill="{colour}">{}</text>"#, escape(words))
+fn text(x: f64, y: f64, colour: &str, content: &str) -> String {
+    format!(r#"<text x="{x:.1}" y="{y}" fill="{colour}">{}</text>"#, escape(content))
 }
 
 #[cfg(test)]

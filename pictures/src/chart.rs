@@ -71,7 +71,7 @@ pub struct Chart {
     pub logarithmic: bool,
     /// A linear y axis extends to at least this value, so that panels can share a scale.
     pub y_reach: f64,
-    /// Points above this are left out.
+    /// Points with a larger y are left out.
     pub y_limit: Option<f64>,
     pub series: Vec<Series>,
 }
@@ -96,7 +96,7 @@ struct PlottedPoint {
 
 impl Chart {
     pub fn svg(&self) -> Result<String, PictureError> {
-        let points = || self.series.iter().flat_map(|series| self.visible(series));
+        let points = || self.series.iter().flat_map(|series| self.visible_points(series));
         let span =
             |low: f64, high: f64| if low < high { low..high + 0.04 * (high - low) } else { 0.0..high.max(0.0) + 1.0 };
         let x_min = points().map(|point| point.x).fold(0.0, f64::min);
@@ -111,7 +111,7 @@ impl Chart {
         })
     }
 
-    fn visible(&self, series: &Series) -> Vec<PlottedPoint> {
+    fn visible_points(&self, series: &Series) -> Vec<PlottedPoint> {
         let scaled = |y: f64| if self.logarithmic { y.log10() } else { y };
         let is_visible = |y: f64| scaled(y).is_finite() && self.y_limit.is_none_or(|limit| y <= limit);
         let plotted = |&(x, y, error): &(f64, f64, f64)| {
@@ -158,7 +158,7 @@ impl Chart {
 
     fn draw_series(&self, axes: &mut Axes<'_, '_>) -> Result<(), Box<dyn Error>> {
         for series in &self.series {
-            let (points, colour) = (self.visible(series), series.colour.0);
+            let (points, colour) = (self.visible_points(series), series.colour.0);
             let line = || points.iter().map(|point| (point.x, point.y));
             let lower_edge = points.iter().map(|point| (point.x, point.lower));
             let upper_edge = points.iter().rev().map(|point| (point.x, point.upper));
@@ -171,14 +171,14 @@ impl Chart {
                 }
                 Mark::Dashed => axes.draw_series(DashedLineSeries::new(line(), 8, 5, colour.stroke_width(2)))?,
                 Mark::Dotted => axes.draw_series(DashedLineSeries::new(line(), 2, 4, colour.stroke_width(2)))?,
-                Mark::Dots => axes.draw_series(line().map(|at| {
-                    EmptyElement::at(at) + Circle::new((0, 0), 4, colour.filled()) + Circle::new((0, 0), 4, WHITE)
+                Mark::Dots => axes.draw_series(line().map(|position| {
+                    EmptyElement::at(position) + Circle::new((0, 0), 4, colour.filled()) + Circle::new((0, 0), 4, WHITE)
                 }))?,
                 Mark::Rings => {
                     let letter: String = series.label.chars().take(1).collect();
                     let style = (FONT, 17).into_font().color(&colour).pos(Pos::new(HPos::Center, VPos::Center));
-                    let ring = |at| {
-                        EmptyElement::at(at)
+                    let ring = |position| {
+                        EmptyElement::at(position)
                             + Circle::new((0, 0), 10, WHITE.filled())
                             + Circle::new((0, 0), 10, colour)
                             + Text::new(letter.clone(), (0, 1), style.clone())
@@ -213,14 +213,14 @@ impl Chart {
 impl HeatMap {
     pub fn svg(&self) -> Result<String, PictureError> {
         let (x_edges, y_edges) = (cell_edges(&self.xs), cell_edges(&self.ys));
-        let top = self.values.iter().flatten().copied().fold(1e-9, f64::max);
+        let max_value = self.values.iter().flatten().copied().fold(1e-9, f64::max);
         render(|plot, legend| {
             let mut axes =
                 self.chart.axes(plot, x_edges[0]..x_edges[self.xs.len()], y_edges[0]..y_edges[self.ys.len()])?;
             for (i, column) in self.values.iter().enumerate() {
                 let cell = |(j, value): (usize, &f64)| {
                     let corners = [(x_edges[i], y_edges[j]), (x_edges[i + 1], y_edges[j + 1])];
-                    Rectangle::new(corners, ViridisRGB::get_color(value / top).filled())
+                    Rectangle::new(corners, ViridisRGB::get_color(value / max_value).filled())
                 };
                 axes.draw_series(column.iter().enumerate().map(cell))?;
             }
@@ -232,7 +232,7 @@ impl HeatMap {
                 legend.draw(&Rectangle::new([(0, 270 - step), (22, 268 - step)], colour.filled()))?;
             }
             for tick in 0..=4 {
-                draw_label(legend, &format!("{:.2}", top * f64::from(tick) / 4.0), (28, 270 - 50 * tick))?;
+                draw_label(legend, &format!("{:.2}", max_value * f64::from(tick) / 4.0), (28, 270 - 50 * tick))?;
             }
             self.chart.draw_legend(legend, 305)
         })
@@ -254,16 +254,16 @@ pub fn panels(charts: &[String], columns: usize) -> String {
 
 fn render(draw: impl FnOnce(&Area<'_>, &Area<'_>) -> Result<(), Box<dyn Error>>) -> Result<String, PictureError> {
     let mut svg = String::new();
-    let whole = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
-    let (plot, legend) = whole.split_horizontally(SIZE.0 - LEGEND_WIDTH);
-    whole.fill(&WHITE).map_err(PictureError::new)?;
+    let canvas = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
+    let (plot, legend) = canvas.split_horizontally(SIZE.0 - LEGEND_WIDTH);
+    canvas.fill(&WHITE).map_err(PictureError::new)?;
     draw(&plot, &legend).map_err(PictureError::new)?;
-    drop((whole, plot, legend));
+    drop((canvas, plot, legend));
     Ok(svg)
 }
 
-fn draw_label(area: &Area<'_>, text: &str, at: (i32, i32)) -> Result<(), Box<dyn Error>> {
-    Ok(area.draw_text(text, &(FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Left, VPos::Center)), at)?)
+fn draw_label(area: &Area<'_>, text: &str, position: (i32, i32)) -> Result<(), Box<dyn Error>> {
+    Ok(area.draw_text(text, &(FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Left, VPos::Center)), position)?)
 }
 
 /// The boundaries of the cells that are centred on the ascending `values`.

@@ -32,6 +32,6 @@ pub fn escape(text: &str) -> String {
 }
 
 /// A point as SVG's `x,y`, to a tenth of a pixel.
-fn svg_point(at: Vec2) -> String {
-    format!("{:.1},{:.1}", at.x, at.y)
+fn svg_point(point: Vec2) -> String {
+    format!("{:.1},{:.1}", point.x, point.y)
 }

@@ -57,8 +57,8 @@ impl<W: Write> Animation<W> {
     pub fn new(output: W, first_svg: &str) -> Result<Self, PictureError> {
         // A fixed colour cube keeps colours steady from frame to frame, and needs no search.
         let palette: Vec<u8> = (0..216u8).flat_map(|i| [i / 36, i / 6 % 6, i % 6].map(|level| level * 51)).collect();
-        let size = rasterise(first_svg, 1.0)?;
-        let mut encoder = gif::Encoder::new(output, size.width() as u16, size.height() as u16, &palette)
+        let first_frame = rasterise(first_svg, 1.0)?;
+        let mut encoder = gif::Encoder::new(output, first_frame.width() as u16, first_frame.height() as u16, &palette)
             .map_err(PictureError::new)?;
         encoder.set_repeat(gif::Repeat::Infinite).map_err(PictureError::new)?;
         Ok(Self { encoder })

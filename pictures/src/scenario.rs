@@ -15,7 +15,7 @@ const LINE_HEIGHT: f64 = 13.0;
 /// Returns SVG elements. `to_pixels` converts from arena coordinates.
 pub(crate) fn draw(scenario: &ScenarioDrawing, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
     let outline = |points: &Vec<Vec2>| {
-        let pixels: Vec<String> = points.iter().map(|&at| svg_point(to_pixels(at))).collect();
+        let pixels: Vec<String> = points.iter().map(|&position| svg_point(to_pixels(position))).collect();
         format!("M{}", pixels.join("L"))
     };
     let paths = |shapes: &[Vec<Vec2>], style: &str| -> String {
@@ -40,18 +40,17 @@ pub(crate) fn draw(scenario: &ScenarioDrawing, to_pixels: impl Fn(Vec2) -> Vec2)
 
 /// Labels the regions. A label that would overlap another moves down.
 fn region_names(scenario: &ScenarioDrawing, to_pixels: impl Fn(Vec2) -> Vec2) -> String {
-    let mut taken: Vec<Vec2> = Vec::new();
+    let mut label_positions: Vec<Vec2> = Vec::new();
     let mut svg = String::new();
     for (name, top) in &scenario.region_names {
-        let mut at = to_pixels(*top) + Vec2::new(0.0, LINE_HEIGHT);
-        while taken
-            .iter()
-            .any(|other| (other.y - at.y).abs() < LINE_HEIGHT - 1.0 && (other.x - at.x).abs() < 3.0 * LINE_HEIGHT)
-        {
-            at.y += LINE_HEIGHT;
+        let mut position = to_pixels(*top) + Vec2::new(0.0, LINE_HEIGHT);
+        while label_positions.iter().any(|other| {
+            (other.y - position.y).abs() < LINE_HEIGHT - 1.0 && (other.x - position.x).abs() < 3.0 * LINE_HEIGHT
+        }) {
+            position.y += LINE_HEIGHT;
         }
-        taken.push(at);
-        svg += &label(at, name, "#777");
+        label_positions.push(position);
+        svg += &label(position, name, "#777");
     }
     svg
 }
@@ -68,8 +67,8 @@ fn arrow(from: Vec2, to: Vec2, name: &str) -> String {
     format!(r##"<polygon points="{points}" fill="#e69f00"/>{name}"##)
 }
 
-fn label(at: Vec2, text: &str, colour: &str) -> String {
-    let Vec2 { x, y } = at;
+fn label(position: Vec2, text: &str, colour: &str) -> String {
+    let Vec2 { x, y } = position;
     format!(
         r#"<text x="{x:.1}" y="{y:.1}" text-anchor="middle" font-size="11" fill="{colour}">{}</text>"#,
         escape(text)

@@ -12,18 +12,18 @@ import jostle
 
 WIDTH = 300
 TITLE_HEIGHT = 40
-FRAMES_PER_PART = 55
+FRAMES_PER_PHASE = 55
 TICKS_PER_FRAME = 16
 TICKS_PER_STEP = 10
-PARTS = [(0.0, "Without noise"), (1.0, "With a little noise")]
+PHASES = [(0.0, "Without noise"), (1.0, "With a little noise")]
 
 crowd = jostle.Simulator("theory", n=20, arena=24)
 crowd.reset()
 random = np.random.default_rng(1)
 frames = []
-for sigma, caption in PARTS:
+for sigma, caption in PHASES:
     goals = 0
-    for tick in range(FRAMES_PER_PART * TICKS_PER_FRAME):
+    for tick in range(FRAMES_PER_PHASE * TICKS_PER_FRAME):
         if tick % TICKS_PER_STEP == 0:
             angles = random.normal(0, sigma, crowd.n)
         goals += int(crowd.step(angles).rewards.sum())

@@ -13,8 +13,8 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor
 
 import jostle
 
-NEARNESS = 2
-RANDOM = 6
+GOAL_NEARNESS_INDEX = 2
+RANDOM_INDEX = 6
 MAX_TURN = 0.35
 
 
@@ -29,9 +29,9 @@ class Steering(VecEnvWrapper):  # type: ignore[misc]
         self.venv.step_async(self.observations[:, jostle.HEADING] + MAX_TURN * np.tanh(actions[:, 0]))
 
     def step_wait(self) -> Any:
-        before = self.observations
+        previous = self.observations
         self.observations, goals, dones, infos = self.venv.step_wait()
-        progress = 1 / before[:, NEARNESS] - 1 / self.observations[:, NEARNESS]
+        progress = 1 / previous[:, GOAL_NEARNESS_INDEX] - 1 / self.observations[:, GOAL_NEARNESS_INDEX]
         has_same_goal = self.observations[:, jostle.NEW_GOAL] == 0
         return self.observations, goals + progress * has_same_goal, dones, infos
 
@@ -46,15 +46,15 @@ class Policy(torch.nn.Module):  # type: ignore[misc]
         self.noise = 3**0.5 * model.policy.log_std.exp().item()
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
-        action = self.turn(rows) + self.noise * rows.narrow(1, RANDOM, 1)
+        action = self.turn(rows) + self.noise * rows.narrow(1, RANDOM_INDEX, 1)
         return rows.narrow(1, jostle.HEADING, 1) + MAX_TURN * torch.tanh(action)
 
 
 # A Jostle lab compensates for its lag, and its robots correct their headings.
-robots = jostle.sb3_env("alphabot", n=10, worlds=32, senses="neighbours", duration=120, lag=0, heading_error=0)
+env = jostle.sb3_env("alphabot", n=10, worlds=32, senses="neighbours", duration=120, lag=0, heading_error=0)
 model = PPO(
     "MlpPolicy",
-    Steering(VecMonitor(robots)),
+    Steering(VecMonitor(env)),
     n_steps=128,
     batch_size=2048,
     n_epochs=4,
@@ -66,4 +66,4 @@ model = PPO(
     verbose=1,
 )
 model.learn(8_000_000, log_interval=10)
-torch.onnx.export(Policy(model).eval(), (torch.zeros(1, robots.simulator.width),), sys.argv[1], external_data=False)
+torch.onnx.export(Policy(model).eval(), (torch.zeros(1, env.simulator.width),), sys.argv[1], external_data=False)

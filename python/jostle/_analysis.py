@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jostle._checks import PathLike, path_text
-from jostle._command import reject_options, run, warn_of
+from jostle._command import reject_options, run, warn_about
 from jostle._docstrings import lists_parameters
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def read(paths: Paths = (), *, progress: bool = True, **options: object) -> Tabl
         tables = {path.stem: pd.read_parquet(path) for path in Path(folder).glob("*.parquet")}
     notes += _import_notes(result)
     tables.setdefault("trials", pd.DataFrame(result.get("inputs", [])))
-    warn_of(notes)
+    warn_about(notes)
     names = ["poses", "trials", "goals", "events", "status", "actions"]
     return Tables(**{name: tables.get(name, pd.DataFrame()) for name in names}, notes=notes)
 
@@ -67,7 +67,7 @@ def read(paths: Paths = (), *, progress: bool = True, **options: object) -> Tabl
 def simulate(preset: str = "theory", *, progress: bool = True, **options: object) -> "pd.DataFrame":
     """Trials of one setting, as one row: the goal rate with its standard error, fairness and the parameters."""
     result, notes = run("sim", options | {"preset": preset}, progress=progress)
-    warn_of(notes)
+    warn_about(notes)
     return _one_row(result)
 
 
@@ -75,7 +75,7 @@ def simulate(preset: str = "theory", *, progress: bool = True, **options: object
 def theory(preset: str = "theory", **options: object) -> "pd.DataFrame":
     """The paper's estimates for one setting, as one row."""
     result, notes = run("theory", options | {"preset": preset}, progress=False)
-    warn_of(notes + result["caveats"])
+    warn_about(notes + result["caveats"])
     return _one_row(result)
 
 
@@ -90,7 +90,7 @@ def sweep(
     with tempfile.TemporaryDirectory() as folder:
         table = os.path.join(folder, "sweep.csv") if out is None else path_text("out", out)
         _, notes = run("sweep", options | {"preset": preset, "out": table}, progress=progress)
-        warn_of(notes)
+        warn_about(notes)
         return pd.read_csv(table, engine="pyarrow")
 
 
@@ -103,7 +103,7 @@ def match(paths: Paths = (), *, out: PathLike | None = None, progress: bool = Tr
         result, notes = run("match", options | {"out": report}, _paths(paths), progress=progress)
     notes += _import_notes(result) + result["remarks"]
     notes += ["left out " + ": ".join(map(str, trial.values())) for trial in result["left_out"]]
-    warn_of(notes)
+    warn_about(notes)
     fitted = {name: value for name, value in result.items() if not isinstance(value, str | list | dict)}
     return Match(
         settings=pd.DataFrame(result["settings"]),
@@ -116,11 +116,11 @@ def match(paths: Paths = (), *, out: PathLike | None = None, progress: bool = Tr
 
 
 def _paths(paths: Paths) -> list[str]:
-    listed = [paths] if isinstance(paths, str | bytes) or not isinstance(paths, Iterable) else paths
-    found = [path_text("each path", path) for path in listed]
-    for path in found:
+    path_list = [paths] if isinstance(paths, str | bytes) or not isinstance(paths, Iterable) else paths
+    path_texts = [path_text("each path", path) for path in path_list]
+    for path in path_texts:
         os.stat(path)
-    return found
+    return path_texts
 
 
 def _import_notes(result: dict[str, Any]) -> list[str]:
@@ -131,8 +131,8 @@ def _one_row(result: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
     # JSON cannot represent NaN or infinity as numbers.
-    numbers = {None: float("nan"), "inf": float("inf")}
+    special = {None: float("nan"), "inf": float("inf")}
     row = {
-        name: value if isinstance(value, list | dict) else numbers.get(value, value) for name, value in result.items()
+        name: value if isinstance(value, list | dict) else special.get(value, value) for name, value in result.items()
     }
     return pd.DataFrame([row])

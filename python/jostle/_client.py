@@ -91,10 +91,10 @@ class ScriptClient:
             # A half-sent request would corrupt the `leave` request that follows.
             self._connection.close()
             raise
-        return _reply(response.status, text, self._url)
+        return _parse_reply(response.status, text, self._url)
 
 
-def _reply(status: int, text: bytes, url: str) -> dict[str, Any]:
+def _parse_reply(status: int, text: bytes, url: str) -> dict[str, Any]:
     try:
         reply = json.loads(text)
     except ValueError:
@@ -109,12 +109,12 @@ def _reply(status: int, text: bytes, url: str) -> dict[str, Any]:
 
 
 def _connection_to(url: str) -> http.client.HTTPConnection:
-    kinds: dict[str, type[http.client.HTTPConnection]]
-    kinds = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}
+    connection_types: dict[str, type[http.client.HTTPConnection]]
+    connection_types = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
         if parts.hostname:
-            return kinds[parts.scheme](parts.hostname, parts.port, timeout=SOCKET_TIMEOUT)
+            return connection_types[parts.scheme](parts.hostname, parts.port, timeout=SOCKET_TIMEOUT)
     except (KeyError, ValueError, http.client.InvalidURL):
         pass
     raise ValueError(f"url must be the console's address, like http://127.0.0.1:8642, not {url!r}")

@@ -43,11 +43,11 @@ def run(command: str, options: Mapping[str, object], paths: Iterable[str] = (), 
 
 
 def reject_options(options: Mapping[str, object], *names: str) -> None:
-    if given := [name for name in names if name in options]:
-        raise TypeError(f"{given[0]} is an option of the command alone")
+    if rejected := [name for name in names if name in options]:
+        raise TypeError(f"{rejected[0]} is an option of the command alone")
 
 
-def warn_of(notes: Iterable[str]) -> None:
+def warn_about(notes: Iterable[str]) -> None:
     """Call this directly from a public function, so that the warnings point at that function's caller."""
     for note in notes:
         warnings.warn(note, Note, stacklevel=3)

@@ -18,8 +18,8 @@ from jostle._swarm import Step, Swarm
 class Lab(Swarm):
     """Steers the robots of `coordinator run --controller script`, as one world of a Simulator.
 
-    Call `step` again within 0.1 s of its return, or the robots stand. `token` is the console's, and comes from
-    JOSTLE_CONSOLE_TOKEN if it is not given. `timeout` is how many seconds the coordinator may take to start.
+    Call `step` again within 0.1 s of its return, or the robots stand. `token` is the console's token, and defaults
+    to JOSTLE_CONSOLE_TOKEN. `timeout` is how many seconds the coordinator may take to start.
 
     Only the process that created a Lab can step it. A child process that exits or calls `close` does not end the trial.
     """
@@ -66,7 +66,7 @@ class Lab(Swarm):
         self._client.check_process()
         if seed is not None:
             _checks.whole_number("seed", seed, 0, _checks.MAX_SEED)
-        if self._has_stepped and not self._latest()["done"]:
+        if self._has_stepped and not self._latest_reply()["done"]:
             warnings.warn(f"a lab cannot begin again in mid-trial, so {self.trial_id} goes on", stacklevel=2)
         reply = self._client.await_observation()
         self._has_stepped = False
@@ -81,15 +81,15 @@ class Lab(Swarm):
     def step(self, actions: ArrayLike) -> Step:
         """Sends the angles, and waits for the next observations: for 0.1 s, or until a pause or a stop is over."""
         self._client.check_process()
-        last = self._latest()
-        if last["done"]:
+        previous_reply = self._latest_reply()
+        if previous_reply["done"]:
             raise LabError("the trial has ended; reset() waits for the next one of a campaign")
         angles = [angle if math.isfinite(angle) else None for angle in self._angles(actions)[0].tolist()]
-        reply = self._client.await_observation(step=last["step"], actions=angles)
+        reply = self._client.await_observation(step=previous_reply["step"], actions=angles)
         self._last_reply = reply
         self._has_stepped = True
         self._warn_about(reply)
-        reached = np.subtract([reply["goal_numbers"]], [last["goal_numbers"]]) * self.steered
+        reached = np.subtract([reply["goal_numbers"]], [previous_reply["goal_numbers"]]) * self.steered
         return Step(np.array([reply["observations"]], np.float32), reached.astype(np.float32), reply["done"])
 
     @property
@@ -101,11 +101,11 @@ class Lab(Swarm):
         self._client.leave()
 
     def _poses_and_goals(self) -> NDArray[np.float64]:
-        reply = self._latest()
+        reply = self._latest_reply()
         return np.concatenate([[reply["poses"]], [reply["goals"]]], axis=-1, dtype=np.float64)
 
     def _results(self) -> list[dict[str, object]]:
-        summary = self._latest()["summary"]
+        summary = self._latest_reply()["summary"]
         if summary is None:
             raise LabError(
                 "a lab gives its results once step() has returned done; jostle.read() reads a trial's record"
@@ -113,7 +113,7 @@ class Lab(Swarm):
         names = [*_native.RESULTS, "status"]
         return [{name: summary[name] for name in names if name in summary} | {"trial_id": self.trial_id}]
 
-    def _latest(self) -> dict[str, Any]:
+    def _latest_reply(self) -> dict[str, Any]:
         if self._last_reply is None:
             raise LabError("call reset() first")
         return self._last_reply

@@ -17,7 +17,7 @@ def save_policy(path: _checks.PathLike, layers: Iterable[tuple[ArrayLike, ArrayL
     name = _checks.path_text("path", path)
     if not name.lower().endswith(".onnx"):
         raise ValueError(f"path must end with .onnx, not {name!r}")
-    flat = []
+    flat_layers = []
     inputs = None
     for number, layer in enumerate(layers, 1):
         if not isinstance(layer, tuple | list) or len(layer) != 2:
@@ -32,7 +32,7 @@ def save_policy(path: _checks.PathLike, layers: Iterable[tuple[ArrayLike, ArrayL
         if not all((abs(numbers) <= np.finfo(np.float32).max).all() for numbers in (weights, biases)):
             raise ValueError(f"layer {number} has numbers that are not finite in float32")
         inputs = len(biases)
-        flat.append((weights.ravel().tolist(), biases.tolist()))
-    if not flat:
+        flat_layers.append((weights.ravel().tolist(), biases.tolist()))
+    if not flat_layers:
         raise ValueError("a policy needs at least one layer")
-    return _native.write_policy(name, flat)
+    return _native.write_policy(name, flat_layers)

@@ -41,11 +41,11 @@ class Simulator(Swarm):
             [(name, _checks.flag_text(name, value)) for name, value in parameters.items() if value is not None],
             self.senses,
             self.worlds,
-            _checks.whole_number("threads", _cores() if threads is None else threads, 1, 1024),
+            _checks.whole_number("threads", _available_cores() if threads is None else threads, 1, 1024),
         )
         self.steered = np.array(self._engine.steered())
         self.n = len(self.steered)
-        self.parameters = {name: _value(text) for name, text in self._engine.parameters() if name != "controller"}
+        self.parameters = {name: _parse(text) for name, text in self._engine.parameters() if name != "controller"}
         self.parameters["n"] = self.n
         self._trials_started = 0
         self._is_done = False
@@ -94,12 +94,12 @@ class Simulator(Swarm):
         return self._engine.results()
 
 
-def _cores() -> int:
+def _available_cores() -> int:
     # A cluster's job may be allowed fewer cores than the machine has.
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _value(text: str) -> float | str:
+def _parse(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

@@ -14,19 +14,19 @@ use std::time::Duration;
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How long Ctrl-C waits for the command to stop. A trial that takes longer to notice stops in the background.
 const CANCEL_TIMEOUT: Duration = Duration::from_millis(500);
-/// In bytes. The same as the main thread of the `jostle` program has on Linux.
+/// In bytes. It equals the stack size of the `jostle` program's main thread on Linux.
 const WORKER_STACK_SIZE: usize = 8 << 20;
 
 /// The state that the worker and the calling thread share.
 #[derive(Default)]
-struct Shared {
+struct SharedState {
     /// The latest line of progress, until the calling thread takes it.
     progress: Mutex<Option<String>>,
     notes: Mutex<Vec<String>>,
     is_cancelled: AtomicBool,
 }
 
-impl Observer for Shared {
+impl Observer for SharedState {
     fn progress(&self, progress: Option<&Progress>) {
         *lock(&self.progress) = progress.map(Progress::to_string);
     }
@@ -47,7 +47,7 @@ pub(crate) fn analyse(
     arguments: Vec<OsString>,
     on_progress: Py<PyAny>,
 ) -> PyResult<(String, Vec<String>)> {
-    let shared = Arc::new(Shared::default());
+    let shared = Arc::new(SharedState::default());
     let observer = shared.clone();
     let (sender, mut receiver) = mpsc::channel();
     let work = move || sender.send(jostle::analyse(arguments, observer)).ok();
@@ -74,7 +74,7 @@ fn receive<T: Send>(py: Python<'_>, receiver: &mut Receiver<T>, timeout: Duratio
 }
 
 /// Runs Python's signal handlers, and passes on any new progress.
-fn poll(py: Python<'_>, shared: &Shared, on_progress: &Py<PyAny>) -> PyResult<()> {
+fn poll(py: Python<'_>, shared: &SharedState, on_progress: &Py<PyAny>) -> PyResult<()> {
     py.check_signals()?;
     let line = lock(&shared.progress).take();
     if let Some(line) = line {

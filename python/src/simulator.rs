@@ -25,6 +25,7 @@ const MIN_VALUES_PER_THREAD: usize = 80_000;
 pub(crate) struct VectorSimulator {
     spec: SimulationSpec,
     sensing: Sensing,
+    /// The number of worlds.
     count: usize,
     threads: usize,
     episode: Mutex<Episode>,
@@ -36,7 +37,7 @@ struct Episode {
     batches: Vec<ScriptedTrials>,
     ticks_done: u64,
     /// The results at the trials' end. They are saved because sensing the final observations advances one more tick.
-    last_results: Option<Vec<TrialResults>>,
+    final_results: Option<Vec<TrialResults>>,
 }
 
 /// One batch of worlds, with its slices of a step's inputs and outputs.
@@ -111,7 +112,7 @@ impl VectorSimulator {
             let results = self.step_all(&mut episode.batches, actions, rows, rewards, is_last);
             episode.ticks_done += 1;
             if is_last {
-                episode.last_results = Some(results);
+                episode.final_results = Some(results);
             }
             Ok(is_last)
         })
@@ -132,8 +133,8 @@ impl VectorSimulator {
     /// For each world: its results, by name.
     fn results<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
         let episode = self.started_episode()?;
-        let so_far = || episode.batches.iter().flat_map(ScriptedTrials::results).collect();
-        let trials = episode.last_results.clone().unwrap_or_else(so_far);
+        let current_results = || episode.batches.iter().flat_map(ScriptedTrials::results).collect();
+        let trials = episode.final_results.clone().unwrap_or_else(current_results);
         let fields = result_fields();
         let by_name = |trial| {
             let row = PyDict::new(py);
@@ -165,9 +166,13 @@ impl VectorSimulator {
     }
 
     fn check_length<T, Numbers: AsRef<[T]>>(&self, numbers: Numbers, per_robot: usize) -> PyResult<Numbers> {
-        let wanted = self.count * self.spec.n * per_robot;
-        let given = numbers.as_ref().len();
-        if given == wanted { Ok(numbers) } else { Err(value_error(format!("expected {wanted} numbers, not {given}"))) }
+        let expected = self.count * self.spec.n * per_robot;
+        let actual = numbers.as_ref().len();
+        if actual == expected {
+            Ok(numbers)
+        } else {
+            Err(value_error(format!("expected {expected} numbers, not {actual}")))
+        }
     }
 
     /// The threads last for one step only, so that the process can fork between steps.
@@ -180,20 +185,22 @@ impl VectorSimulator {
         is_last: bool,
     ) -> Vec<TrialResults> {
         let robots = batches[0].robot_count();
-        let parts =
+        let slices =
             actions.chunks(robots).zip(rows.chunks_mut(robots * self.sensing.width())).zip(rewards.chunks_mut(robots));
         let batch_step = |(batch, ((actions, rows), rewards))| BatchStep { batch, actions, rows, rewards };
-        let mut batch_steps: Vec<BatchStep> = batches.iter_mut().zip(parts).map(batch_step).collect();
+        let mut batch_steps: Vec<BatchStep> = batches.iter_mut().zip(slices).map(batch_step).collect();
 
         let step = |batch_steps: &mut [BatchStep]| {
             batch_steps.iter_mut().flat_map(|batch_step| batch_step.step(is_last)).collect::<Vec<_>>()
         };
         let batches_per_thread = batch_steps.len().div_ceil(self.threads);
-        let (own, others) = batch_steps.split_at_mut(batches_per_thread);
+        let (own_steps, other_steps) = batch_steps.split_at_mut(batches_per_thread);
         std::thread::scope(|scope| {
-            let threads: Vec<_> =
-                others.chunks_mut(batches_per_thread).map(|batch_steps| scope.spawn(|| step(batch_steps))).collect();
-            let mut results = step(own);
+            let threads: Vec<_> = other_steps
+                .chunks_mut(batches_per_thread)
+                .map(|batch_steps| scope.spawn(|| step(batch_steps)))
+                .collect();
+            let mut results = step(own_steps);
             results.extend(
                 threads
                     .into_iter()
@@ -229,7 +236,7 @@ impl VectorSimulator {
     }
 }
 
-/// The simulator's results in the order of a record's, so that a `Simulator` and a `Lab` give the same columns.
+/// The simulator's result fields, ordered as in a record, so that a `Simulator` and a `Lab` give the same columns.
 /// Results that a record lacks come last.
 pub(crate) fn result_fields() -> Vec<ResultField> {
     let recorded = jostle_logbook::trial::RESULTS;

@@ -31,9 +31,9 @@ def wait_until(condition, timeout=60):
 
 
 def run(*arguments):
-    done = subprocess.run(arguments, capture_output=True, text=True, timeout=300, check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    process = subprocess.run(arguments, capture_output=True, text=True, timeout=300, check=False)
+    assert process.returncode == 0, process.stderr
+    return process.stdout
 
 
 def program(line):
@@ -52,9 +52,9 @@ class Coordinator:
                 stderr=log,
                 env=os.environ | environment,
             )
-        self.url = wait_until(self._console)[1]
+        self.url = wait_until(self._console_url_match)[1]
 
-    def _console(self):
+    def _console_url_match(self):
         assert self.process.poll() is None, self.log.read_text()
         return re.search(r"Console: (http://\S+)/", self.log.read_text())
 

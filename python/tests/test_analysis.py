@@ -72,9 +72,9 @@ def test_a_record_of_the_first_release_opens():
 
 def test_another_trackers_file_is_read_in_metres_with_notes(trial):
     poses = jostle.read("trials").poses.query("seen")
-    theirs = pd.DataFrame({"t": poses.time, "id": poses.robot, "x (mm)": 1000 * poses.x, "y (mm)": 1000 * poses.y})
-    theirs.iloc[300:303, 2:] = 0
-    theirs.to_csv("-their log.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    foreign = pd.DataFrame({"t": poses.time, "id": poses.robot, "x (mm)": 1000 * poses.x, "y (mm)": 1000 * poses.y})
+    foreign.iloc[300:303, 2:] = 0
+    foreign.to_csv("-their log.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     with pytest.warns(jostle.Note) as warned:
         tables = jostle.read("-their log.csv", without=["smoothing", "axle"])
     assert [str(note.message) for note in warned] == tables.notes

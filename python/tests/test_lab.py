@@ -91,7 +91,7 @@ def test_the_record_contains_the_actions_and_the_script_name(start, setting):
 
 
 def test_a_lab_has_the_simulator_interface_and_repeats_from_a_seed(start):
-    ends = []
+    final_poses = []
     for _ in range(2):
         lab = jostle.Lab(start(FAST + "--n 4 --duration 5").url)
         simulator = jostle.Simulator("alphabot", n=4)
@@ -102,8 +102,8 @@ def test_a_lab_has_the_simulator_interface_and_repeats_from_a_seed(start):
         offsets = lab.goals - lab.poses[..., :2]
         assert np.allclose(first[..., 2], 0.2 / (0.2 + np.linalg.norm(offsets, axis=-1)))
         run_trial(lab)
-        ends.append(lab.poses)
-    assert np.array_equal(*ends)
+        final_poses.append(lab.poses)
+    assert np.array_equal(*final_poses)
     assert program(f"jostle replay trials --trial {lab.trial_id}")["animation"].endswith(".gif")
 
 
@@ -138,10 +138,10 @@ def test_robots_stand_when_their_script_dies_or_hangs_and_another_takes_over(sta
 
     # These checks use the record's clock, so they do not depend on the machine's speed.
     tables = jostle.read("trials")
-    free = tables.poses[~tables.poses.held].sort_values("time")
+    unheld_poses = tables.poses[~tables.poses.held].sort_values("time")
     answered = tables.actions.drop_duplicates("step")
-    latest = answered.observed_at.to_numpy()[np.searchsorted(answered.time, free.time, "right") - 1]
-    assert (free.time - latest).max() < 0.3
+    latest = answered.observed_at.to_numpy()[np.searchsorted(answered.time, unheld_poses.time, "right") - 1]
+    assert (unheld_poses.time - latest).max() < 0.3
     assert answered.time.diff().max() > 1.5
 
 
@@ -209,11 +209,11 @@ def test_a_stop_holds_a_scripts_robots_until_it_is_cleared(start):
 
 
 def test_a_lab_needs_the_token_and_a_coordinator_that_accepts_scripts(start, monkeypatch):
-    guarded = start(FAST, JOSTLE_CONSOLE_TOKEN="a long enough secret").url
+    guarded_url = start(FAST, JOSTLE_CONSOLE_TOKEN="a long enough secret").url
     with pytest.raises(jostle.LabError, match="token"):
-        jostle.Lab(guarded, token="another")
+        jostle.Lab(guarded_url, token="another")
     monkeypatch.setenv("JOSTLE_CONSOLE_TOKEN", "a long enough secret")
-    assert jostle.Lab(guarded).reset().shape == (1, 10, 7)
+    assert jostle.Lab(guarded_url).reset().shape == (1, 10, 7)
 
     with pytest.raises(jostle.LabError, match="--controller script"):
         jostle.Lab(start("run --fast --wait").url)
@@ -226,8 +226,8 @@ def test_a_lab_needs_the_token_and_a_coordinator_that_accepts_scripts(start, mon
 def test_the_route_says_what_is_wrong_with_a_request(start):
     coordinator = start(FAST + "--n 2")
     key = coordinator.request("script/join", b'{"v": 1}')["key"]
-    ask = json.dumps({"v": 1, "key": key}).encode()
-    step = wait_until(lambda: coordinator.request("script/step", ask).get("step"))
+    step_request = json.dumps({"v": 1, "key": key}).encode()
+    step = wait_until(lambda: coordinator.request("script/step", step_request).get("step"))
     for change, status, message in [
         ({"v": 2}, 400, '"v": 1'),
         ({"key": "another"}, 409, "join again"),

@@ -20,13 +20,13 @@ def test_pettingzoos_own_tests_pass(options):
 
 def test_a_parallel_env_renders_pickles_and_converts_to_aec():
     env = pickle.loads(pickle.dumps(jostle.parallel_env(preset="lab", n=3, render_mode="rgb_array", max_cycles=20)))
-    turns = parallel_to_aec(env)
-    turns.reset(seed=1)
+    aec_env = parallel_to_aec(env)
+    aec_env.reset(seed=1)
     before = env.render()
-    for agent in turns.agent_iter():
-        observation, _, _, is_truncated, _ = turns.last()
+    for agent in aec_env.agent_iter():
+        observation, _, _, is_truncated, _ = aec_env.last()
         assert env.observation_space(agent).contains(observation)
-        turns.step(None if is_truncated else np.zeros(1))
+        aec_env.step(None if is_truncated else np.zeros(1))
     assert env.simulator.time == 2
     assert env.state_space.contains(env.state())
     assert before.shape[1:] == (600, 3)
@@ -44,18 +44,18 @@ def test_a_parallel_env_names_a_wrong_action():
 
 def test_gymnasiums_wrappers_count_the_episodes():
     env = jostle.vector_env("lab", n=4, worlds=3, duration=30, measure_from=0, senses="neighbours")
-    counted = gymnasium.wrappers.vector.RecordEpisodeStatistics(env)
-    counted.reset(seed=1)
+    statistics_env = gymnasium.wrappers.vector.RecordEpisodeStatistics(env)
+    statistics_env.reset(seed=1)
     for _ in range(2):
         goals = 0
         for _ in range(300):
-            observations, rewards, _, are_truncated, info = counted.step(np.zeros((12, 1), np.float32))
+            observations, rewards, _, are_truncated, info = statistics_env.step(np.zeros((12, 1), np.float32))
             assert env.observation_space.contains(observations)
             goals += rewards.sum()
         assert are_truncated.all()
         assert (info["episode"]["l"] == 300).all()
         assert info["episode"]["r"].sum() == goals > 0
-        assert not counted.step(env.action_space.sample())[3].any()
+        assert not statistics_env.step(env.action_space.sample())[3].any()
         assert env.simulator.time == 0
 
 

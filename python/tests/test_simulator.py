@@ -9,10 +9,10 @@ from conftest import REPOSITORY, program
 import jostle
 
 
-def run_trial(simulator, choose):
+def run_trial(simulator, choose_actions):
     observations, done = simulator.reset(), False
     while not done:
-        observations, _, done = simulator.step(choose(observations))
+        observations, _, done = simulator.step(choose_actions(observations))
     return simulator.results()
 
 
@@ -61,18 +61,18 @@ def test_worlds_are_the_trials_of_jostle_sim(setting):
 
 
 def test_results_do_not_depend_on_threads_and_rewards_count_goals():
-    def walk(threads):
+    def simulate(threads):
         simulator = jostle.Simulator("lab", n=10, worlds=3001, threads=threads, duration=10, measure_from=0)
         first = simulator.reset()
         steps = [simulator.step(first[..., 6]) for _ in range(99)]
-        at_the_start = simulator.results().goals.sum() - sum(step.rewards.sum() for step in steps)
-        assert 0 < at_the_start < 0.02 * 30010
+        goals_at_reset = simulator.results().goals.sum() - sum(step.rewards.sum() for step in steps)
+        assert 0 < goals_at_reset < 0.02 * 30010
         assert not steps[-1].done
         assert simulator.step(first[..., 6]).done
         assert simulator.time == 10
         return steps[-1].observations, simulator.results().to_numpy()
 
-    for one, other in zip(walk(1), walk(3), strict=True):
+    for one, other in zip(simulate(1), simulate(3), strict=True):
         assert np.array_equal(one, other)
 
 
@@ -113,7 +113,7 @@ def test_arrays_are_reused_only_without_copy():
 
 
 def test_actions_may_have_any_memory_layout_and_real_dtype():
-    def after(actions):
+    def observations_after(actions):
         simulator = jostle.Simulator(n=3, worlds=2)
         simulator.reset()
         return simulator.step(actions).observations
@@ -128,7 +128,7 @@ def test_actions_may_have_any_memory_layout_and_real_dtype():
         plain[..., None],
         unaligned,
     ]:
-        assert np.array_equal(after(actions), after(plain))
+        assert np.array_equal(observations_after(actions), observations_after(plain))
 
 
 def test_other_threads_run_during_a_step():
@@ -185,14 +185,14 @@ def test_a_wrong_setting_says_what_was_expected(options, kind, message):
 
 def test_a_wrong_call_says_what_was_expected_and_changes_nothing():
     simulator = jostle.Simulator(n=3, worlds=2)
-    for early in [
+    for premature_call in [
         lambda: simulator.step(np.zeros((2, 3))),
         simulator.render,
         simulator.results,
         lambda: simulator.poses,
     ]:
         with pytest.raises(RuntimeError, match="reset"):
-            early()
+            premature_call()
     simulator.reset()
     for actions in [np.zeros((3, 2)), np.zeros(6), 0.0, [[1, 2, 3], [1]]]:
         with pytest.raises(ValueError, match="actions must"):

@@ -22,14 +22,14 @@ def test_the_walkthrough_commands_run_and_give_the_stated_results():
     first_line, rest = script.replace("8650", str(free_port())).split("\n", 1)
     assert first_line.startswith("make python")
     Path("target").symlink_to(REPOSITORY / "target")
-    done = subprocess.run(["bash", "-ec", rest], capture_output=True, text=True, timeout=600, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
+    process = subprocess.run(["bash", "-ec", rest], capture_output=True, text=True, timeout=600, check=False)
+    assert process.returncode == 0, process.stdout + process.stderr
 
     assert len(list(Path("tour/trials/noise").glob("*.mcap"))) >= 24
     assert Path("tour/report/index.html").exists()
     assert Path("tour/door.png").exists()
-    _, without_noise, with_noise, *_ = map(float, re.findall(r"Goal rate +([\d.]+)", done.stdout))
-    own_rates = [float(rate) for rate in re.findall(r"^([\d.]+) goals/s$", done.stdout, re.MULTILINE)]
+    _, without_noise, with_noise, *_ = map(float, re.findall(r"Goal rate +([\d.]+)", process.stdout))
+    own_rates = [float(rate) for rate in re.findall(r"^([\d.]+) goals/s$", process.stdout, re.MULTILINE)]
     assert without_noise < with_noise
     assert len(own_rates) == 2
     assert min(own_rates) > 1.5 * with_noise

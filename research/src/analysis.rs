@@ -28,8 +28,8 @@ pub enum AnalysisError {
 ///
 /// `arguments` are the command's name and its flags, as the program takes them.
 pub fn analyse(arguments: Vec<OsString>, observer: Arc<dyn Observer>) -> Result<Value, AnalysisError> {
-    let grammar = Cli::command().no_binary_name(true).disable_help_flag(true);
-    let cli = grammar.try_get_matches_from(arguments).and_then(|matches| Cli::from_arg_matches(&matches));
+    let parser = Cli::command().no_binary_name(true).disable_help_flag(true);
+    let cli = parser.try_get_matches_from(arguments).and_then(|matches| Cli::from_arg_matches(&matches));
     run(cli.map_err(usage_error)?, observer).map_err(|error| AnalysisError::Failed(format!("{error:#}")))
 }
 

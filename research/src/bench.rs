@@ -17,7 +17,8 @@ use std::process::Command;
 use std::time::Instant;
 
 /// n, σ, and MiniStage 1.0.1's time in ns per robot-tick, measured on an EPYC core with `g++ -O2`.
-const SETTINGS: [(usize, f64, f64); 4] = [(16, 1.0, 240.0), (48, 1.3, 250.0), (128, 1.9, 370.0), (256, 2.2, 530.0)];
+const MINISTAGE_SETTINGS: [(usize, f64, f64); 4] =
+    [(16, 1.0, 240.0), (48, 1.3, 250.0), (128, 1.9, 370.0), (256, 2.2, 530.0)];
 /// The preset, the controller, n and σ.
 const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
     ("comparison", "sidestep", 96, 1.0),
@@ -27,13 +28,13 @@ const OTHER_SETTINGS: [(&str, &str, usize, f64); 4] = [
 ];
 const LOOKOUT_TEAM_SIZE: usize = 128;
 /// The preset, n and σ.
-const DOORWAYS: [(&str, usize, f64); 3] = [("theory", 16, 1.0), ("theory", 48, 1.3), ("alphabot", 10, 1.0)];
+const DOORWAY_SETTINGS: [(&str, usize, f64); 3] = [("theory", 16, 1.0), ("theory", 48, 1.3), ("alphabot", 10, 1.0)];
 /// The preset, σ, the team size that sets the density, and n.
 const LARGE_TEAMS: [(&str, f64, usize, usize); 3] =
     [("theory", 1.3, 48, 100_000), ("theory", 1.3, 48, 1000), ("alphabot", 1.0, 20, 100_000)];
 /// n, and the seconds per trial of MiniStage's Cooperative A* on the same EPYC core.
 const PLANNER_SETTINGS: [(usize, f64); 2] = [(32, 61.0), (64, 304.0)];
-/// The minimum length of a timed run, which makes a program's start-up time negligible.
+/// The minimum work in a timed run, which makes a program's start-up time negligible.
 const MIN_ROBOT_TICKS: f64 = 2e7;
 
 /// Time the simulator on one core, beside the plain engine or another build.
@@ -100,21 +101,21 @@ impl Workload {
         let program = Path::new(&launcher[0]);
         let mut command = Command::new(program);
         command.args(&launcher[1..]);
-        command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trials(&spec).to_string()]);
+        command.args(["sim", "--threads", "1", "--preset", self.preset, "--trials", &trial_count(&spec).to_string()]);
         command.args(self.overrides.iter().map(|(name, value)| format!("--{name}={value}")));
         let started = Instant::now();
         let result = command.output().with_context(|| format!("cannot run {}", program.display()))?;
         ensure!(result.status.success(), "{} failed: {}", program.display(), String::from_utf8_lossy(&result.stderr));
-        Ok(nanoseconds_since(started, &spec, trials(&spec)))
+        Ok(nanoseconds_since(started, &spec, trial_count(&spec)))
     }
 }
 
 impl Bench {
     pub(crate) fn new(args: Args, launcher: &Launcher) -> Result<Self> {
         let available = InstructionSet::available();
-        let is_wanted = |vectors: &&InstructionSet| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
+        let is_requested = |vectors: &&InstructionSet| args.vectors.as_ref().is_none_or(|name| *name == vectors.name());
         let names: Vec<_> = available.iter().map(|vectors| vectors.name()).collect();
-        let vectors = *available.iter().rfind(is_wanted).with_context(|| format!("this processor has {names:?}"))?;
+        let vectors = *available.iter().rfind(is_requested).with_context(|| format!("this processor has {names:?}"))?;
         let programs = match args.beside {
             Some(other) => Some([launcher.command_line()?, vec![other.into()]]),
             None => None,
@@ -128,31 +129,31 @@ impl Bench {
 
     /// Calls `on_timing` as each line is measured.
     pub(crate) fn run(&self, mut on_timing: impl FnMut(Timing)) -> Result<()> {
-        for (n, sigma, ministage) in SETTINGS {
-            on_timing(self.compare(&Workload::new("theory", n, sigma), json!({"ministage_ns": ministage}))?);
+        for (n, sigma, ministage_time) in MINISTAGE_SETTINGS {
+            on_timing(self.compare(&Workload::new("theory", n, sigma), json!({"ministage_ns": ministage_time}))?);
         }
         for (preset, controller, n, sigma) in OTHER_SETTINGS {
             on_timing(self.compare(&Workload::new(preset, n, sigma).with("controller", controller), json!({}))?);
         }
         on_timing(self.lookout()?);
-        for (preset, n, sigma) in DOORWAYS {
+        for (preset, n, sigma) in DOORWAY_SETTINGS {
             on_timing(self.doorway(preset, n, sigma)?);
         }
         for (index, setting) in LARGE_TEAMS.into_iter().enumerate() {
             // The process's peak memory never falls, so it measures only the first large team.
             on_timing(self.large_team(setting, index == 0)?);
         }
-        for (n, ministage) in PLANNER_SETTINGS {
-            on_timing(self.planner(n, ministage)?);
+        for (n, ministage_time) in PLANNER_SETTINGS {
+            on_timing(self.planner(n, ministage_time)?);
         }
         Ok(())
     }
 
     /// Times the fast engine against the plain one. `line` contains extra keys for the JSON.
-    fn compare(&self, workload: &Workload, mut line: Value) -> Result<Timing> {
+    fn compare(&self, workload: &Workload, mut json: Value) -> Result<Timing> {
         let spec = workload.spec()?;
         let SimulationSpec { n, sigma, controller, .. } = &spec;
-        let [fast] = self.medians(|| Ok([self.nanoseconds(&spec)?]))?;
+        let [fast] = self.medians(|| Ok([self.fast_nanoseconds(&spec)?]))?;
         let [plain] = self.medians(|| Ok([plain_nanoseconds(&spec)?]))?;
         let mut text = format!(
             "  {:<10} {controller} n = {n:<3} {fast:6.2}   plain {plain:4.0} ({:3.0}×)",
@@ -163,15 +164,15 @@ impl Bench {
             let [own_time, other_time] =
                 self.medians(|| Ok([workload.program_nanoseconds(own)?, workload.program_nanoseconds(other)?]))?;
             text += &format!("   as programs {own_time:5.2} beside {other_time:6.2} ({:.2}×)", other_time / own_time);
-            line["program_ns"] = json!(rounded(own_time, 2));
-            line["beside_ns"] = json!(rounded(other_time, 2));
+            json["program_ns"] = json!(rounded(own_time, 2));
+            json["beside_ns"] = json!(rounded(other_time, 2));
         }
-        line["preset"] = json!(workload.preset);
-        line["n"] = json!(n);
-        line["sigma"] = json!(sigma);
-        line["fast_ns"] = json!(rounded(fast, 2));
-        line["plain_ns"] = json!(rounded(plain, 1));
-        Ok(Timing { json: line, text })
+        json["preset"] = json!(workload.preset);
+        json["n"] = json!(n);
+        json["sigma"] = json!(sigma);
+        json["fast_ns"] = json!(rounded(fast, 2));
+        json["plain_ns"] = json!(rounded(plain, 1));
+        Ok(Timing { json, text })
     }
 
     fn lookout(&self) -> Result<Timing> {
@@ -179,46 +180,48 @@ impl Bench {
         let spec = |controller| Workload::new("comparison", n, 0.0).with("controller", controller).spec();
         let sidestep_spec = spec("sidestep")?;
         let lookout_spec = spec("lookout")?;
-        let [sidestep, time] =
-            self.medians(|| Ok([self.nanoseconds(&sidestep_spec)?, self.nanoseconds(&lookout_spec)?]))?;
-        let [fast_ns, sidestep_ns] = [time, sidestep].map(|time| rounded(time, 2));
-        let ratio = time / sidestep;
+        let [sidestep_time, lookout_time] =
+            self.medians(|| Ok([self.fast_nanoseconds(&sidestep_spec)?, self.fast_nanoseconds(&lookout_spec)?]))?;
+        let [fast_ns, sidestep_ns] = [lookout_time, sidestep_time].map(|lookout_time| rounded(lookout_time, 2));
+        let ratio = lookout_time / sidestep_time;
         Ok(Timing {
             json: json!({"controller": "lookout", "n": n, "fast_ns": fast_ns, "sidestep_ns": sidestep_ns}),
-            text: format!("  comparison lookout  n = {n} {time:6.2}   {ratio:.2} times sidestep's"),
+            text: format!("  comparison lookout  n = {n} {lookout_time:6.2}   {ratio:.2} times sidestep's"),
         })
     }
 
     fn doorway(&self, preset: &'static str, n: usize, sigma: f64) -> Result<Timing> {
         let workload = Workload::new(preset, n, sigma);
-        let open = workload.spec()?;
-        let walled = preset_with_overrides(preset, Some(&open_scenario("doorway")?), &workload.overrides)?;
-        let [empty, time] = self.medians(|| Ok([self.nanoseconds(&open)?, self.nanoseconds(&walled)?]))?;
-        let [fast_ns, empty_ns] = [time, empty].map(|time| rounded(time, 2));
+        let empty_spec = workload.spec()?;
+        let doorway_spec = preset_with_overrides(preset, Some(&open_scenario("doorway")?), &workload.overrides)?;
+        let [empty_time, doorway_time] =
+            self.medians(|| Ok([self.fast_nanoseconds(&empty_spec)?, self.fast_nanoseconds(&doorway_spec)?]))?;
+        let [fast_ns, empty_ns] = [doorway_time, empty_time].map(|doorway_time| rounded(doorway_time, 2));
         Ok(Timing {
             json: json!({"preset": preset, "scenario": "doorway", "n": n, "fast_ns": fast_ns, "empty_ns": empty_ns}),
             text: format!(
-                "  {preset:<10} doorway  n = {n:<3} {time:6.2}   {:.2} times the empty arena's",
-                time / empty
+                "  {preset:<10} doorway  n = {n:<3} {doorway_time:6.2}   {:.2} times the empty arena's",
+                doorway_time / empty_time
             ),
         })
     }
 
     fn large_team(&self, setting: (&'static str, f64, usize, usize), with_memory: bool) -> Result<Timing> {
-        let (preset, sigma, team, n) = setting;
-        let small = Workload::new(preset, team, sigma).spec()?;
-        let arena = small.arena.width * (n as f64 / team as f64).sqrt();
-        let large = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).spec()?;
-        let before = peak_memory();
-        let [small_time, time] = self.medians(|| Ok([self.nanoseconds(&small)?, self.nanoseconds(&large)?]))?;
-        let bytes = with_memory.then(|| (peak_memory()? - before?).checked_div(n)).flatten();
+        let (preset, sigma, small_n, n) = setting;
+        let small_spec = Workload::new(preset, small_n, sigma).spec()?;
+        let arena = small_spec.arena.width * (n as f64 / small_n as f64).sqrt();
+        let large_spec = Workload::new(preset, n, sigma).with("arena", arena).with("duration", 100).spec()?;
+        let memory_before = peak_memory();
+        let [small_time, large_time] =
+            self.medians(|| Ok([self.fast_nanoseconds(&small_spec)?, self.fast_nanoseconds(&large_spec)?]))?;
+        let bytes = with_memory.then(|| (peak_memory()? - memory_before?).checked_div(n)).flatten();
         let memory = bytes.map_or(String::new(), |bytes| format!(", in {bytes} bytes a robot at the peak"));
-        let [fast_ns, team_ns] = [time, small_time].map(|time| rounded(time, 2));
-        let ratio = time / small_time;
+        let [fast_ns, team_ns] = [large_time, small_time].map(|large_time| rounded(large_time, 2));
+        let ratio = large_time / small_time;
         Ok(Timing {
             json: json!({"preset": preset, "n": n, "fast_ns": fast_ns, "team_ns": team_ns, "bytes_per_robot": bytes}),
             text: format!(
-                "  {preset:<10} n = {n} at the density of {team}: {time:.2}, {ratio:.2} times its cost{memory}"
+                "  {preset:<10} n = {n} at the density of {small_n}: {large_time:.2}, {ratio:.2} times its cost{memory}"
             ),
         })
     }
@@ -239,8 +242,8 @@ impl Bench {
         })
     }
 
-    fn nanoseconds(&self, spec: &SimulationSpec) -> Result<f64> {
-        let seeds: Vec<u64> = (0..trials(spec) as u64).collect();
+    fn fast_nanoseconds(&self, spec: &SimulationSpec) -> Result<f64> {
+        let seeds: Vec<u64> = (0..trial_count(spec) as u64).collect();
         let started = Instant::now();
         black_box(run_trials(spec, &seeds, self.vectors)?);
         Ok(nanoseconds_since(started, spec, seeds.len()))
@@ -257,7 +260,7 @@ impl Bench {
 }
 
 /// The number of trials in a timed run, rounded up to whole batches.
-fn trials(spec: &SimulationSpec) -> usize {
+fn trial_count(spec: &SimulationSpec) -> usize {
     let needed = (MIN_ROBOT_TICKS / (spec.n as u64 * spec.ticks()) as f64).ceil() as usize;
     needed.next_multiple_of(trials_per_batch(spec))
 }
@@ -271,8 +274,8 @@ fn plain_nanoseconds(spec: &SimulationSpec) -> Result<f64> {
     Ok(nanoseconds_since(started, &spec, 1))
 }
 
-fn nanoseconds_since(started: Instant, spec: &SimulationSpec, trials: usize) -> f64 {
-    1e9 * started.elapsed().as_secs_f64() / (trials as f64 * spec.n as f64 * spec.ticks() as f64)
+fn nanoseconds_since(started: Instant, spec: &SimulationSpec, trial_count: usize) -> f64 {
+    1e9 * started.elapsed().as_secs_f64() / (trial_count as f64 * spec.n as f64 * spec.ticks() as f64)
 }
 
 /// The process's peak resident memory in bytes. Only Linux provides it.

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 /// The executable and its leading arguments, or nothing to use the running executable. The Python package must give
-/// them, because its running executable is the interpreter.
+/// a launcher, because its running executable is the interpreter.
 #[derive(Default)]
 pub(crate) struct Launcher(pub Vec<OsString>);
 

@@ -17,7 +17,7 @@ pub(crate) fn measure_trials(
     seed: u64,
     job: &Job,
 ) -> Result<(TrialStats, MeasureTable)> {
-    let listed = |measures: Measures| {
+    let table_of = |measures: Measures| {
         vec![
             ("goal_distance", "m", measures.goal_distance),
             ("walk_extension", "", measures.walk_extension),
@@ -35,10 +35,10 @@ pub(crate) fn measure_trials(
     let measure = |trial| Ok(measure_trial_cancellable(spec, Random::trial_seed(seed, trial), &job.cancellation())?);
     let per_trial = job.map(0..trials, measure)?;
     let mut stats = TrialStats::default();
-    let mut pooled = listed(Measures::default());
+    let mut pooled = table_of(Measures::default());
     for (results, measures) in per_trial {
         stats.results.add(&results);
-        for ((_, _, all_trials), (_, _, this_trial)) in pooled.iter_mut().zip(listed(measures)) {
+        for ((_, _, all_trials), (_, _, this_trial)) in pooled.iter_mut().zip(table_of(measures)) {
             all_trials.add_mean_of(&this_trial);
         }
     }

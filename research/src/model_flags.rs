@@ -74,7 +74,7 @@ impl clap::FromArgMatches for ModelFlags {
 
 /// Builds and validates the specification that `jostle sim` would simulate.
 ///
-/// `scenario` is a shipped scenario's name or a file. `overrides` has parameter names with their values as text.
+/// `scenario` is a built-in scenario's name or a file. `overrides` has parameter names with their values as text.
 pub fn simulation_spec(preset: &str, scenario: Option<&str>, overrides: &[(String, String)]) -> Result<SimulationSpec> {
     let scenario = scenario.map(open_scenario).transpose()?;
     let mut spec = preset_with_overrides(preset, scenario.as_ref(), overrides)?;

@@ -25,6 +25,7 @@ pub(crate) struct TrialStats {
 
 /// Trials of one setting that the engine runs together.
 pub(crate) struct Batch {
+    /// The setting's index in the caller's list.
     pub setting: usize,
     pub spec: Arc<SimulationSpec>,
     pub trials: Vec<u64>,
@@ -65,14 +66,14 @@ pub(crate) fn run_settings(
         batches.extend(Batch::split(setting, spec, &trials, job.threads()));
     }
     let stage = job.stage(label, batches.iter().map(Batch::work).sum());
-    let timed = |batch: &Batch| {
+    let run_timed = |batch: &Batch| {
         let started = Instant::now();
         let all_results = batch.run(seed, &job.cancellation())?;
         tracing::trace!("setting {}: trials {:?} took {:.1?}", batch.setting, batch.trials, started.elapsed());
         stage.advance(batch.work())?;
         Ok((started.elapsed().as_secs_f64() / all_results.len() as f64, all_results))
     };
-    let finished = job.map(&batches, timed)?;
+    let finished = job.map(&batches, run_timed)?;
     let mut stats_by_setting = vec![TrialStats::default(); specs.len()];
     for (batch, (seconds, all_results)) in batches.iter().zip(finished) {
         let stats = &mut stats_by_setting[batch.setting];

@@ -31,9 +31,9 @@ macro_rules! row {
 pub(crate) use row;
 
 macro_rules! cell_from {
-    ($($kind:ty => |$value:ident| $cell:expr,)*) => {
-        $(impl From<$kind> for Cell {
-            fn from($value: $kind) -> Self {
+    ($($variant:ty => |$value:ident| $cell:expr,)*) => {
+        $(impl From<$variant> for Cell {
+            fn from($value: $variant) -> Self {
                 $cell
             }
         })*
@@ -156,10 +156,10 @@ fn write_row_group(writer: &mut SerializedFileWriter<File>, rows: &[Row]) -> Res
     }
     let Some(first) = rows.first() else { return Ok(()) };
     let mut group = writer.next_row_group()?;
-    for (index, (_, kind)) in first.iter().enumerate() {
+    for (index, (_, variant)) in first.iter().enumerate() {
         let mut column = group.next_column()?.context("a row is longer than the schema")?;
         let cells = rows.iter().map(|row| &row[index].1);
-        match kind {
+        match variant {
             Cell::Text(_) => write::<ByteArrayType>(
                 &mut column,
                 cells.map(|cell| if let Cell::Text(text) = cell { Some(ByteArray::from(&**text)) } else { None }),

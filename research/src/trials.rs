@@ -43,7 +43,7 @@ pub(crate) enum ListResult {
     Trials(Vec<StoredTrial>),
 }
 
-/// What became of one record.
+/// The outcome of one record's upload.
 pub(crate) enum UploadEvent {
     Uploaded(UploadResult),
     Skipped(anyhow::Error),
@@ -61,11 +61,11 @@ pub(crate) fn list(mut args: ListArgs, job: &Job) -> Result<ListResult> {
     if args.paths.is_empty() && database.is_none() {
         args.paths.push("trials".into());
     }
-    let found = TrialSearch::search(&args.paths, database, &args.selection, job)?;
-    if found.trials.is_empty() && found.unreadable.is_empty() {
-        return Ok(ListResult::Empty { reason: no_trials_message(found.unselected) });
+    let search = TrialSearch::search(&args.paths, database, &args.selection, job)?;
+    if search.trials.is_empty() && search.unreadable.is_empty() {
+        return Ok(ListResult::Empty { reason: no_trials_message(search.unselected) });
     }
-    let trials = found.into_trials(job)?;
+    let trials = search.into_trials(job)?;
     for damage in trials.iter().filter_map(|trial| trial.require_undamaged().err()) {
         job.warn(damage);
     }
@@ -75,9 +75,9 @@ pub(crate) fn list(mut args: ListArgs, job: &Job) -> Result<ListResult> {
 /// Calls `on_event` after each record. Fails at the end if a record was skipped.
 pub(crate) fn upload(args: UploadArgs, job: &Job, mut on_event: impl FnMut(UploadEvent)) -> Result<()> {
     let database = args.database.open()?.context("give the server with --influx-url")?;
-    let found = TrialSearch::search(&args.paths, None, &args.selection, job)?;
-    let mut unreadable = found.unreadable.len();
-    for trial in found.into_trials(job)? {
+    let search = TrialSearch::search(&args.paths, None, &args.selection, job)?;
+    let mut unreadable = search.unreadable.len();
+    for trial in search.into_trials(job)? {
         job.check_cancelled()?;
         let Location::File(path) = &trial.location else { continue };
         if let Err(damage) = trial.require_undamaged() {

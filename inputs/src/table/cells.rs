@@ -21,7 +21,7 @@ pub(super) const SEPARATORS: [Separator; 5] = [
 pub(super) struct Cells {
     text: String,
     spans: Vec<Range<usize>>,
-    /// The line ended inside a quote. Quotes end with their line, so that a stray one cannot consume the whole file.
+    /// The line ended inside a quote. A quote never spans lines, so a stray quote cannot consume the whole file.
     pub has_open_quote: bool,
 }
 

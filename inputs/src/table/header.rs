@@ -37,7 +37,7 @@ pub(super) fn find_by_names(lines: &[String], is_header: impl Fn(&[String]) -> b
 }
 
 /// Finds a table by its first row of mostly numbers.
-/// The header is one of the two lines above that has as many cells. Without such a line, the columns are unnamed.
+/// The header is whichever of the two preceding lines has as many cells. If neither does, the columns are unnamed.
 pub(super) fn find_by_shape(lines: &[String]) -> Option<Header> {
     let numbers_in = |line: &str, separator| Cells::of(line, separator).iter().filter_map(number).count();
     let (first_row, separator) =
@@ -48,14 +48,18 @@ pub(super) fn find_by_shape(lines: &[String]) -> Option<Header> {
             let mut separators = SEPARATORS.into_iter().cycle().skip(1).take(SEPARATORS.len());
             Some((index, separators.find(is_mostly_numbers)?))
         })?;
-    let count = Cells::of(&lines[first_row], separator).len();
+    let column_count = Cells::of(&lines[first_row], separator).len();
     let header_at = |index: usize| {
         let cells = [separator, Separator::Whitespace].map(|separator| header_cells(&lines[index], separator));
-        let cells = cells.into_iter().find(|cells| cells.len() == count)?;
+        let cells = cells.into_iter().find(|cells| cells.len() == column_count)?;
         Some(Header { lines_above: index, lines_before_rows: index + 1, cells, separator }.with_units(lines))
     };
-    let unnamed =
-        Header { lines_above: first_row, lines_before_rows: first_row, cells: vec![String::new(); count], separator };
+    let unnamed = Header {
+        lines_above: first_row,
+        lines_before_rows: first_row,
+        cells: vec![String::new(); column_count],
+        separator,
+    };
     Some((first_row.saturating_sub(2)..first_row).find_map(header_at).unwrap_or(unnamed))
 }
 
@@ -97,8 +101,8 @@ impl Header {
             let row = Cells::of(&lines[row], *separator);
             row.len() >= named_columns && row.filled_len() <= self.cells.len()
         };
-        let others = SEPARATORS.into_iter().filter(|_| is_comment(&lines[self.lines_above]));
-        [self.separator].into_iter().chain(others).find(fits)
+        let other_separators = SEPARATORS.into_iter().filter(|_| is_comment(&lines[self.lines_above]));
+        [self.separator].into_iter().chain(other_separators).find(fits)
     }
 
     /// If a row of units follows the header, appends each unit to its column's name.

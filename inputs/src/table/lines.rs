@@ -30,7 +30,7 @@ impl Lines {
         Ok(Self { source, buffered: VecDeque::new(), line_number: 0, follows_carriage_return: false })
     }
 
-    /// Reads ahead until `lines` lines are buffered. Stops early if they are very long.
+    /// Reads ahead until `lines` lines are buffered. Stops early if the lines are very long.
     pub(super) fn look_ahead(&mut self, lines: usize) -> io::Result<()> {
         let mut bytes = 0;
         while self.buffered.len() < lines && bytes < 8 * MAX_LINE_BYTES {
@@ -60,12 +60,12 @@ impl Lines {
             let end = memchr::memchr2(b'\n', b'\r', buffer);
             line.extend_from_slice(&buffer[..end.unwrap_or(buffer.len())]);
             self.follows_carriage_return = end.is_some_and(|end| buffer[end] == b'\r');
-            let used = end.map_or(buffer.len(), |end| end + 1);
-            self.source.consume(used);
+            let consumed = end.map_or(buffer.len(), |end| end + 1);
+            self.source.consume(consumed);
             if line.len() > MAX_LINE_BYTES {
                 return Err(io::Error::other("a row is longer than the limit of 1 MiB"));
             }
-            if end.is_some() || used == 0 {
+            if end.is_some() || consumed == 0 {
                 return Ok(Some(
                     String::from_utf8(line).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into()),
                 ));

@@ -38,18 +38,24 @@ pub struct Table {
 
 impl Table {
     /// Opens a file whose header is the first row that `is_header` accepts.
-    /// `wanted` describes the required columns, for the error message.
-    pub fn open(path: &Path, wanted: &str, is_header: impl Fn(&[String]) -> bool) -> Result<Self, InputError> {
-        Self::read(path.display().to_string(), open_file(path)?, wanted, is_header)
+    /// `required_columns` describes the required columns, for the error message.
+    pub fn open(
+        path: &Path,
+        required_columns: &str,
+        is_header: impl Fn(&[String]) -> bool,
+    ) -> Result<Self, InputError> {
+        Self::read(path.display().to_string(), open_file(path)?, required_columns, is_header)
     }
 
     pub fn read(
         name: String,
         source: impl Read + Send + 'static,
-        wanted: &str,
+        required_columns: &str,
         is_header: impl Fn(&[String]) -> bool,
     ) -> Result<Self, InputError> {
-        Self::find_in(name, source, &format!("no row names {wanted}"), |lines| header::find_by_names(lines, is_header))
+        Self::find_in(name, source, &format!("no row names {required_columns}"), |lines| {
+            header::find_by_names(lines, is_header)
+        })
     }
 
     /// Like [`Self::open`], but if no header is accepted, the table starts at the first row of numbers.
@@ -154,7 +160,7 @@ impl Table {
     fn find_in(
         name: String,
         source: impl Read + Send + 'static,
-        not_found: &str,
+        not_found_message: &str,
         find_header: impl FnOnce(&[String]) -> Option<Header>,
     ) -> Result<Self, InputError> {
         let mut lines = Lines::new(source).map_err(|error| read_error(&name, error))?;
@@ -162,15 +168,15 @@ impl Table {
         let head = lines.buffered.make_contiguous();
         let is_binary = head.iter().take(4).any(|line| line.contains('\0'));
         let Some(header) = (!is_binary).then(|| find_header(head)).flatten() else {
-            let why = match head.iter().map(|line| line.trim()).find(|line| !line.is_empty()) {
+            let reason = match head.iter().map(|line| line.trim()).find(|line| !line.is_empty()) {
                 None => "it is empty".into(),
                 Some(line) if line.starts_with("PK\u{3}\u{4}") => {
                     "it is a workbook or an archive; save it as CSV".into()
                 }
                 Some(_) if is_binary => "it is no text; save it as CSV".into(),
-                Some(line) => format!("{not_found}; it starts with {:?}", printable(line, 120)),
+                Some(line) => format!("{not_found_message}; it starts with {:?}", printable(line, 120)),
             };
-            return Err(InputError(format!("cannot use {name}: {why}")));
+            return Err(InputError(format!("cannot use {name}: {reason}")));
         };
         let above = head[..header.lines_above].to_vec();
         let header_line = (header.lines_before_rows > header.lines_above).then(|| head[header.lines_above].clone());

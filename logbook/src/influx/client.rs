@@ -50,7 +50,7 @@ impl Login {
 #[derive(Clone)]
 pub struct Database {
     target: Target,
-    base: Url,
+    base_url: Url,
     http: Client,
     /// Set by `prepare` for a 2.x server with a known organisation.
     uses_native_api: bool,
@@ -84,21 +84,21 @@ impl Row<'_> {
 impl Database {
     /// Checks the names, without contacting the server.
     pub fn new(target: Target) -> Result<Self, InfluxError> {
-        let setup = |reason: &str| InfluxError::Setup(reason.into());
+        let setup_error = |reason: &str| InfluxError::Setup(reason.into());
         if target.url.contains(['@', '?']) {
-            return Err(setup(&format!("the InfluxDB URL must not hold a login or a query; {LOGIN_ADVICE}")));
+            return Err(setup_error(&format!("the InfluxDB URL must not hold a login or a query; {LOGIN_ADVICE}")));
         }
-        let base = Url::parse(&format!("{}/", target.url.trim().trim_end_matches('/')))
+        let base_url = Url::parse(&format!("{}/", target.url.trim().trim_end_matches('/')))
             .ok()
             .filter(|url| ["http", "https"].contains(&url.scheme()))
-            .ok_or_else(|| setup(&format!("InfluxDB URL {:?} is not like http://HOST:8086", target.url)))?;
-        plain_name("the database name", &target.database).map_err(|invalid| setup(&invalid.0))?;
+            .ok_or_else(|| setup_error(&format!("InfluxDB URL {:?} is not like http://HOST:8086", target.url)))?;
+        plain_name("the database name", &target.database).map_err(|invalid| setup_error(&invalid.0))?;
         let builder = Client::builder().connect_timeout(PING_TIMEOUT);
-        let builder = if proxy::is_loopback(&base) { builder.no_proxy() } else { builder };
-        let http = builder.build().map_err(|error| setup(&error.to_string()))?;
+        let builder = if proxy::is_loopback(&base_url) { builder.no_proxy() } else { builder };
+        let http = builder.build().map_err(|error| setup_error(&error.to_string()))?;
         Ok(Self {
             target,
-            base,
+            base_url,
             http,
             uses_native_api: false,
             has_slow_writes: false,
@@ -109,7 +109,7 @@ impl Database {
 
     /// The database's name and URL, for messages.
     pub fn describe(&self) -> String {
-        format!("database {} at {}", self.target.database, self.base)
+        format!("database {} at {}", self.target.database, self.base_url)
     }
 
     /// Detects the server's version and returns it. Creates the database if that version needs an explicit request.
@@ -120,7 +120,7 @@ impl Database {
     /// [`Self::prepare`] with the detailed error type.
     pub(super) fn set_up(&mut self) -> Result<String, RequestError> {
         let version = self.version()?;
-        tracing::debug!("InfluxDB at {} has version {version}", self.base);
+        tracing::debug!("InfluxDB at {} has version {version}", self.base_url);
         self.hides_unreadable_buckets = version.starts_with("2.");
         self.has_slow_writes = version.starts_with('3');
         if version.starts_with("1.") {
@@ -128,7 +128,7 @@ impl Database {
             self.query(&format!("CREATE DATABASE \"{}\"", self.target.database), |_| {}).ok();
         } else if version.starts_with("2.") && self.target.org.is_some() {
             // The native API takes only tokens, and the influxdb2 client drops a path prefix.
-            self.uses_native_api = self.base.path() == "/" && !matches!(self.target.login, Login::Password { .. });
+            self.uses_native_api = self.base_url.path() == "/" && !matches!(self.target.login, Login::Password { .. });
             if self.uses_native_api {
                 self.create_bucket()?;
             }
@@ -178,7 +178,8 @@ impl Database {
                 .ok()
                 .and_then(|body| body["version"].as_str().map(String::from)),
         };
-        let version = version.ok_or_else(|| RequestError::Setup(format!("{} is not an InfluxDB server", self.base)))?;
+        let version =
+            version.ok_or_else(|| RequestError::Setup(format!("{} is not an InfluxDB server", self.base_url)))?;
         Ok(version.trim_start_matches('v').into())
     }
 
@@ -224,11 +225,11 @@ impl Database {
 
     fn create_bucket(&self) -> Result<(), RequestError> {
         let created = self.call_native_api(async |client| {
-            let wanted = influxdb2::api::organization::ListOrganizationRequest {
+            let org_request = influxdb2::api::organization::ListOrganizationRequest {
                 org: self.target.org.clone(),
                 ..Default::default()
             };
-            let org = client.list_organizations(wanted).await?.orgs.into_iter().find_map(|org| org.id);
+            let org = client.list_organizations(org_request).await?.orgs.into_iter().find_map(|org| org.id);
             let bucket =
                 influxdb2::models::PostBucketRequest::new(org.unwrap_or_default(), self.target.database.clone());
             client.create_bucket(Some(bucket)).await
@@ -248,9 +249,9 @@ impl Database {
         let unavailable = |error: &dyn ToString| RequestError::Unavailable(error.to_string());
         let token = if let Login::Token(token) = &self.target.login { token.as_str() } else { "" };
         let http = reqwest::ClientBuilder::new().timeout(WRITE_TIMEOUT);
-        let http = if proxy::is_loopback(&self.base) { http.no_proxy() } else { http };
+        let http = if proxy::is_loopback(&self.base_url) { http.no_proxy() } else { http };
         let org = self.target.org.as_deref().unwrap_or_default();
-        let client = influxdb2::ClientBuilder::with_builder(http, self.base.as_str(), org, token).build();
+        let client = influxdb2::ClientBuilder::with_builder(http, self.base_url.as_str(), org, token).build();
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|e| unavailable(&e))?;
         runtime.block_on(call(client.map_err(|error| unavailable(&error))?)).map_err(|error| match error {
@@ -260,7 +261,7 @@ impl Database {
     }
 
     fn request(&self, method: Method, endpoint: &str) -> RequestBuilder {
-        let request = self.http.request(method, format!("{}{endpoint}", self.base));
+        let request = self.http.request(method, format!("{}{endpoint}", self.base_url));
         match &self.target.login {
             Login::Anonymous => request,
             Login::Token(token) => request.header("Authorization", format!("Token {token}")),
@@ -269,17 +270,17 @@ impl Database {
     }
 
     fn send(&self, request: RequestBuilder) -> Result<Response, RequestError> {
-        let unreachable = |error: reqwest::Error| {
+        let unreachable_error = |error: reqwest::Error| {
             let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
             let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-            RequestError::Unavailable(format!("{}{}: {cause}", self.base, proxy::error_hint(&self.base)))
+            RequestError::Unavailable(format!("{}{}: {cause}", self.base_url, proxy::error_hint(&self.base_url)))
         };
-        let request = request.build().map_err(unreachable)?;
+        let request = request.build().map_err(unreachable_error)?;
         // The login is in a header, so the method and the path contain no secret.
         let endpoint = format!("{} {}", request.method(), request.url().path());
         let is_query = request.url().path().ends_with("/query");
         let started = Instant::now();
-        let reply = self.http.execute(request).map_err(unreachable);
+        let reply = self.http.execute(request).map_err(unreachable_error);
         let reply = reply.inspect_err(|error| tracing::debug!("InfluxDB {endpoint}: {error}"))?;
         let status = reply.status();
         tracing::debug!("InfluxDB {endpoint}: status {} after {} ms", status.as_u16(), started.elapsed().as_millis());
@@ -298,7 +299,7 @@ impl Database {
 
     fn classify(&self, status: u16, reply: ErrorReply) -> RequestError {
         match status {
-            401 | 403 => RequestError::LoginRefused { server: self.base.to_string(), status },
+            401 | 403 => RequestError::LoginRefused { server: self.base_url.to_string(), status },
             404 => RequestError::Setup(format!(
                 "there is no InfluxDB {} (404); check the URL, and on 2.x create the bucket or set INFLUX_ORG",
                 self.describe()
@@ -306,7 +307,9 @@ impl Database {
             413 => RequestError::TooLarge,
             400 | 422 if reply.is_about_database() => self.database_rejected(&reply),
             400 | 422 => RequestError::Rejected(reply),
-            _ => RequestError::Unavailable(format!("it answered {status} {reply}{}", proxy::error_hint(&self.base))),
+            _ => {
+                RequestError::Unavailable(format!("it answered {status} {reply}{}", proxy::error_hint(&self.base_url)))
+            }
         }
     }
 

@@ -9,7 +9,7 @@ use std::fmt::Write;
 
 /// The measurements that a trial writes to.
 pub(super) const MEASUREMENTS: [&str; 6] = ["trial", "pose", "status", "goal", "event", "summary"];
-/// A field that every point has, and that is therefore used to count points.
+/// Points are counted by this field, because every point has it.
 pub(super) const COUNTED_FIELD: &str = "t";
 
 /// The prefix for a field whose name another program already uses with a different type.
@@ -33,7 +33,7 @@ pub(super) fn with_prefixed_field(line: &str, field: &str) -> String {
 
 pub(super) struct Encoder {
     spec: TrialSpec,
-    /// Each series' latest timestamp. Timestamps must increase, because InfluxDB merges points with equal ones.
+    /// Each series' latest timestamp. Timestamps must increase, because InfluxDB merges simultaneous points.
     last_times: BTreeMap<(&'static str, Option<RobotId>), i64>,
 }
 
@@ -122,7 +122,7 @@ impl Line {
         if value.is_finite() { self.field(name, format_args!("{value}")) } else { self }
     }
 
-    /// Signed, since 1.x has no unsigned type.
+    /// Writes a signed integer, because InfluxDB 1.x has no unsigned type.
     fn integer(self, name: &str, value: impl Into<u64>) -> Self {
         self.field(name, format_args!("{}i", value.into().min(i64::MAX as u64)))
     }

@@ -14,7 +14,8 @@ pub(super) fn is_loopback(url: &Url) -> bool {
 pub(super) fn error_hint(url: &Url) -> String {
     let name = format!("{}_proxy", url.scheme());
     let names = [name.to_uppercase(), name, "ALL_PROXY".into(), "all_proxy".into()];
-    let set = names.into_iter().find(|name| std::env::var(name).is_ok_and(|value| !value.is_empty()));
-    set.filter(|_| !is_loopback(url))
+    let proxy_variable = names.into_iter().find(|name| std::env::var(name).is_ok_and(|value| !value.is_empty()));
+    proxy_variable
+        .filter(|_| !is_loopback(url))
         .map_or(String::new(), |name| format!(" (through the proxy in {name}, unless no_proxy names it)"))
 }

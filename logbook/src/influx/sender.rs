@@ -89,7 +89,7 @@ impl Sender {
     pub(super) fn count_points(&mut self, spec: &TrialSpec) -> Result<u64, RequestError> {
         let prefixed = self.prefixed_fields.clone();
         let is_prefixed =
-            |measurement: &str, field: &str| prefixed.iter().any(|known| known.0 == measurement && known.1 == field);
+            |measurement: &str, field: &str| prefixed.iter().any(|entry| entry.0 == measurement && entry.1 == field);
         self.with_retries(|database| database.count_points(spec, is_prefixed))
     }
 
@@ -145,7 +145,7 @@ impl Sender {
         // If the reply names no measurement, the caller halves the batch until one line is left.
         let single_line_measurement = || lines[0].split(',').next().filter(|_| lines.len() == 1);
         let measurement = conflict.measurement.or_else(single_line_measurement);
-        let Some(measurement) = MEASUREMENTS.into_iter().find(|known| Some(*known) == measurement) else {
+        let Some(measurement) = MEASUREMENTS.into_iter().find(|name| Some(*name) == measurement) else {
             return false;
         };
         tracing::debug!("the field {measurement}.{} has another type in the database", conflict.field);

@@ -103,24 +103,24 @@ impl Database {
 
     fn select(
         &self,
-        what: &str,
+        fields: &str,
         measurement: &str,
         trial: Option<&str>,
         time: Range<i64>,
         on_row: &mut dyn FnMut(Row<'_>),
     ) -> Result<(), RequestError> {
         let mut statement =
-            format!("SELECT {what} FROM \"{measurement}\" WHERE time >= {} AND time < {}", time.start, time.end);
+            format!("SELECT {fields} FROM \"{measurement}\" WHERE time >= {} AND time < {}", time.start, time.end);
         if let Some(trial) = trial {
             plain_name("the trial id", trial).map_err(|invalid| RequestError::Query(QueryFailure::Other, invalid.0))?;
             statement += &format!(" AND \"trial\" = '{trial}'");
         }
         match self.query(&statement, &mut *on_row) {
-            // InfluxDB 3 Core limits the files that one query may read. It fails before any row, so no row is repeated.
+            // InfluxDB 3 Core limits the files that one query may read. No row precedes this error, so none repeats.
             Err(RequestError::Query(QueryFailure::TooManyFiles, _)) if time.end - time.start > MINUTE_NS => {
                 let middle = time.start + (time.end - time.start) / 2;
-                self.select(what, measurement, trial, time.start..middle, on_row)?;
-                self.select(what, measurement, trial, middle..time.end, on_row)
+                self.select(fields, measurement, trial, time.start..middle, on_row)?;
+                self.select(fields, measurement, trial, middle..time.end, on_row)
             }
             result => result,
         }

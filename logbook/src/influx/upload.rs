@@ -131,8 +131,8 @@ impl Worker {
                 encoder.encode(&entry, &mut lines);
                 lines_to_skip -= lines.drain(..lines_to_skip.min(lines.len())).count();
                 while lines.len() >= self.sender.lines_per_send() {
-                    let round: Vec<String> = lines.drain(..self.sender.lines_per_send()).collect();
-                    self.send(&round)?;
+                    let full_batches: Vec<String> = lines.drain(..self.sender.lines_per_send()).collect();
+                    self.send(&full_batches)?;
                 }
             }
             self.send(&std::mem::take(&mut lines))?;
@@ -149,11 +149,11 @@ impl Worker {
     }
 
     fn send(&mut self, lines: &[String]) -> Result<(), Box<dyn Error>> {
-        let before = self.sender.points;
+        let points_before = self.sender.points;
         let sent = self.sender.send(lines);
         // Save no checkpoint during the trial, to avoid competing with the recorder for the disk.
         if self.sender.rejected == 0 && self.closed.load(Ordering::Acquire) {
-            self.checkpoint.save(if sent.is_ok() { self.sender.points } else { before });
+            self.checkpoint.save(if sent.is_ok() { self.sender.points } else { points_before });
         }
         Ok(sent?)
     }
@@ -201,6 +201,6 @@ impl Worker {
 fn is_salvaged(record: &Path) -> Result<bool, RecordError> {
     let (_, reader) = RecordReader::open(record)?;
     let is_at_the_start = |entry: &Entry| !matches!(entry, Entry::Frame(frame) if frame.t > 0.0);
-    let mut start = reader.without_reports().take_while(is_at_the_start);
-    Ok(start.any(|entry| matches!(entry, Entry::Event(Event { kind: EventKind::Salvaged(_), .. }))))
+    let mut initial_entries = reader.without_reports().take_while(is_at_the_start);
+    Ok(initial_entries.any(|entry| matches!(entry, Entry::Event(Event { kind: EventKind::Salvaged(_), .. }))))
 }

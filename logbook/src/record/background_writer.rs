@@ -9,9 +9,9 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 const FLUSH_INTERVAL: Duration = Duration::from_millis(500);
-/// Half a minute of a live trial.
+/// The queue holds about half a minute of a live trial.
 const MAX_QUEUED_BATCHES: usize = 2048;
-/// Lower, because in virtual time batches are large and the queue is always full.
+/// The limit in virtual time. It is lower, because batches are large there and the queue is always full.
 const MAX_QUEUED_FAST_BATCHES: usize = 32;
 
 pub struct BackgroundWriter {

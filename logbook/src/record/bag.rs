@@ -20,10 +20,10 @@ pub struct BagMessage<'a> {
 }
 
 pub fn is_bag(path: &Path) -> bool {
-    let first = McapSource::open(path, LinearReaderOptions::default())
+    let first_record = McapSource::open(path, LinearReaderOptions::default())
         .ok()
         .and_then(|mut file| file.next_of(&[op::HEADER]).ok()?);
-    matches!(first, Some(Record::Header(header)) if header.profile.starts_with("ros"))
+    matches!(first_record, Some(Record::Header(header)) if header.profile.starts_with("ros"))
 }
 
 /// Calls `on_message` for each message. Returns false if the bag is truncated.

@@ -114,12 +114,12 @@ impl McapSource {
                     return Ok(Some(mcap::parse_record(opcode, data)?.into_owned()));
                 }
                 LinearReadEvent::Record { .. } => {}
-                LinearReadEvent::ReadRequest(wanted) => {
-                    let count = self.file.read(self.mcap.insert(wanted.min(MAX_MCAP_RECORD_BYTES)))?;
-                    if count == 0 {
+                LinearReadEvent::ReadRequest(requested_bytes) => {
+                    let bytes_read = self.file.read(self.mcap.insert(requested_bytes.min(MAX_MCAP_RECORD_BYTES)))?;
+                    if bytes_read == 0 {
                         return Ok(None);
                     }
-                    self.mcap.notify_read(count);
+                    self.mcap.notify_read(bytes_read);
                 }
             }
         }

@@ -30,7 +30,7 @@ fn record_round_trips_and_is_never_overwritten() {
 }
 
 #[test]
-fn downtime_is_also_stored_as_an_event_and_statuses_lose_their_later_keys() {
+fn downtime_is_also_stored_as_an_event_and_statuses_keep_only_the_keys_of_release_0_1_0() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     let status = Status { v: 1, battery: Some(7.5), ..Status::default() };
@@ -100,16 +100,16 @@ fn corrupt_byte_is_detected_and_loses_at_most_one_chunk() {
         let mut bytes = intact.clone();
         bytes[offset] ^= [0x01, 0x55, 0xff][offset % 3];
         std::fs::write(&path, bytes).unwrap();
-        let inspection = read_info(&path).unwrap_or_else(|error| panic!("byte {offset}: {error}"));
-        assert_eq!(inspection.status(), "damaged", "byte {offset} of {}", intact.len());
-        assert_eq!(inspection.spec, samples::spec());
-        assert_eq!(inspection.summary, None);
+        let info = read_info(&path).unwrap_or_else(|error| panic!("byte {offset}: {error}"));
+        assert_eq!(info.status(), "damaged", "byte {offset} of {}", intact.len());
+        assert_eq!(info.spec, samples::spec());
+        assert_eq!(info.summary, None);
         let salvaged: Vec<Entry> = SalvageReader::open(&path).unwrap().entries().collect();
         assert!(salvaged.len() >= entries.len() - 31, "byte {offset}: {} salvaged", salvaged.len());
         assert!(salvaged.iter().all(|entry| entries.contains(entry)), "byte {offset}");
         let read: Vec<Entry> = RecordReader::open(&path).into_iter().flat_map(|(_, reader)| reader).collect();
         assert!(entries.starts_with(&read), "byte {offset}");
-        assert_eq!(inspection.damage.unwrap().costs_entries, read != entries, "byte {offset}");
+        assert_eq!(info.damage.unwrap().costs_entries, read != entries, "byte {offset}");
     }
 }
 

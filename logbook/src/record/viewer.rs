@@ -12,13 +12,13 @@ pub(super) fn poses(spec: &TrialSpec, frame: &Frame) -> String {
 
 /// Draws each robot as a disc with its id and its cone, red when blocked. Draws each goal as a green ball.
 pub(super) fn scene(spec: &TrialSpec, frame: &Frame) -> String {
-    let (cone, unit) = (spec.cone, rounded(spec.cone.radius / 2.0));
+    let (cone, body_diameter) = (spec.cone, rounded(spec.cone.radius / 2.0));
     let colour = |robot: &RobotFrame| match robot.blocked {
         true => r#"{"r":0.84,"g":0.15,"b":0.1,"a":1}"#,
         false => r#"{"r":0,"g":0.45,"b":0.7,"a":1}"#,
     };
     let size = |width: f32, height: f32| format!(r#"{{"x":{width},"y":{width},"z":{height}}}"#);
-    let (disc, ball) = (size(unit, unit / 2.0), size(unit / 3.0, unit / 3.0));
+    let (disc, ball) = (size(body_diameter, body_diameter / 2.0), size(body_diameter / 3.0, body_diameter / 3.0));
     let arc = (0..=4).map(|i| Vec2::along(cone.angle * (f64::from(i) / 4.0 - 0.5)) * cone.radius);
     let outline = arc.chain([Vec2::default()]).map(|position| point(position, 0.0)).collect::<Vec<_>>().join(",");
     let cylinders = join_robots(frame, |robot| {
@@ -36,7 +36,7 @@ pub(super) fn scene(spec: &TrialSpec, frame: &Frame) -> String {
         format!(r#"{{"pose":{pose},"size":{ball},"color":{{"r":0,"g":0.62,"b":0.45,"a":1}}}}"#)
     });
     let texts = join_robots(frame, |robot| {
-        let (pose, id) = (pose(robot.pose(), unit), robot.id);
+        let (pose, id) = (pose(robot.pose(), body_diameter), robot.id);
         format!(
             r#"{{"pose":{pose},"billboard":true,"font_size":12,"scale_invariant":true,"color":{{"r":1,"g":1,"b":1,"a":1}},"text":"{id}"}}"#
         )
@@ -61,12 +61,12 @@ fn point(position: Vec2, z: f32) -> String {
 }
 
 fn pose(pose: Pose, z: f32) -> String {
-    let half = Vec2::along(pose.heading / 2.0);
+    let half_angle = Vec2::along(pose.heading / 2.0);
     let position = point(pose.position(), z);
     format!(
         r#"{{"position":{position},"orientation":{{"x":0,"y":0,"z":{},"w":{}}}}}"#,
-        rounded(half.y),
-        rounded(half.x)
+        rounded(half_angle.y),
+        rounded(half_angle.x)
     )
 }
 

@@ -29,7 +29,7 @@ pub struct RecordWriter {
     /// Each topic's channel id and message count.
     channels: BTreeMap<&'static str, (u16, u32)>,
     next_viewer_time: f64,
-    /// The downtime in the latest event of that kind.
+    /// The downtime in the latest `Downtime` event.
     downtime: Option<Downtime>,
 }
 
@@ -128,15 +128,15 @@ impl RecordWriter {
     /// Syncs everything written so far to disk, so that it survives a power cut.
     pub fn flush(&mut self) -> Result<(), RecordError> {
         let flushed = self.mcap.flush();
-        self.checked(flushed)?;
-        self.checked(self.file.sync_data())
+        self.check_result(flushed)?;
+        self.check_result(self.file.sync_data())
     }
 
     /// Writes the header's backup copy and the index that viewers need, and closes the file.
     pub fn finish(mut self) -> Result<(), RecordError> {
         self.write_metadata(HEADER_METADATA, json!(Header::from(self.spec.clone())))?;
         let finished = self.mcap.finish();
-        self.checked(finished)?;
+        self.check_result(finished)?;
         let flushed = self.mcap.into_inner().flush().and_then(|()| self.file.sync_all());
         match self.failure.get() {
             Some(reason) => Err(RecordError::writing(&self.path, reason)),
@@ -151,7 +151,7 @@ impl RecordWriter {
         t: f64,
         message: &impl Serialize,
     ) -> Result<(), RecordError> {
-        let json = self.checked(serde_json::to_vec(message))?;
+        let json = self.check_result(serde_json::to_vec(message))?;
         self.write_json(topic, schema, t, &json)
     }
 
@@ -159,28 +159,28 @@ impl RecordWriter {
         let (channel_id, sequence) = match self.channels.get(topic) {
             Some(&channel) => channel,
             None => {
-                let example = with_optional_keys(topic, self.checked(serde_json::from_slice(json))?);
+                let example = with_optional_keys(topic, self.check_result(serde_json::from_slice(json))?);
                 let definition = schema_of(&example).to_string();
                 let schema = self.mcap.add_schema(schema, "jsonschema", definition.as_bytes());
                 let channel = schema.and_then(|schema| self.mcap.add_channel(schema, topic, "json", &BTreeMap::new()));
-                (self.checked(channel)?, 0)
+                (self.check_result(channel)?, 0)
             }
         };
         self.channels.insert(topic, (channel_id, sequence.wrapping_add(1)));
         let time = self.spec.timestamp(t).max(0) as u64;
         let header = MessageHeader { channel_id, sequence, log_time: time, publish_time: time };
         let written = self.mcap.write_to_known_channel(&header, json);
-        self.checked(written)
+        self.check_result(written)
     }
 
     fn write_metadata(&mut self, name: &str, value: Value) -> Result<(), RecordError> {
         let metadata = [(METADATA_KEY.to_string(), value.to_string())].into();
         let written = self.mcap.write_metadata(&Metadata { name: name.into(), metadata });
-        self.checked(written)
+        self.check_result(written)
     }
 
     /// Converts `result`'s error. A stored write error takes precedence.
-    fn checked<T>(&self, result: Result<T, impl ToString>) -> Result<T, RecordError> {
+    fn check_result<T>(&self, result: Result<T, impl ToString>) -> Result<T, RecordError> {
         match self.failure.get() {
             Some(reason) => Err(RecordError::writing(&self.path, reason)),
             None => result.map_err(|error| RecordError::writing(&self.path, error)),
@@ -206,9 +206,9 @@ fn schema_of(example: &Value) -> Value {
         Value::String(_) | Value::Null => json!({"type": "string"}),
         Value::Array(items) => json!({"type": "array", "items": schema_of(items.first().unwrap_or(&Value::Null))}),
         Value::Object(fields) => {
-            let known = fields.iter().filter(|(_, value)| !value.is_null());
+            let non_null_fields = fields.iter().filter(|(_, value)| !value.is_null());
             let properties: serde_json::Map<_, _> =
-                known.map(|(name, value)| (name.clone(), schema_of(value))).collect();
+                non_null_fields.map(|(name, value)| (name.clone(), schema_of(value))).collect();
             json!({"type": "object", "properties": properties})
         }
     }

@@ -1,7 +1,7 @@
 //! The stored form of a trial's specification.
 //!
-//! The header's own keys are those of release 0.1.0. Each later fact is a key in `setup`, after the keys of the
-//! configuration's snapshot.
+//! The header's own keys are those of release 0.1.0. Each field that was added since is a key in `setup`, after the
+//! keys of the configuration's snapshot.
 
 use crate::script::ScriptInfo;
 use crate::trial::{Configuration, Participant, Source, StoredSetup, TrialSpec};
@@ -72,7 +72,7 @@ impl From<TrialSpec> for Header {
     }
 }
 
-/// A malformed fact in `setup` counts as unset, except for the scenario.
+/// A malformed field in `setup` counts as unset, except for the scenario.
 impl From<Header> for TrialSpec {
     fn from(header: Header) -> Self {
         let mut setup = header.setup.clone();
@@ -106,42 +106,42 @@ impl From<Header> for TrialSpec {
             robots: header.robots,
             ..Self::default()
         };
-        let facts = later_facts(&spec);
+        let fields = added_fields(&spec);
         if let Some(keys) = setup.as_object_mut() {
-            keys.retain(|key, value| !facts.iter().any(|(fact_key, fact)| fact_key == key && fact == value));
+            keys.retain(|key, value| !fields.iter().any(|(field_key, field)| field_key == key && field == value));
         }
         let mut configuration = Configuration::parse(setup);
-        configuration.origin = Some(StoredSetup { setup: header.setup, facts });
+        configuration.origin = Some(StoredSetup { setup: header.setup, fields });
         Self { configuration, ..spec }
     }
 }
 
-/// Only the facts that have changed since `spec` was read are written. An unchanged header is thus copied exactly,
+/// Only the fields that have changed since `spec` was read are written. An unchanged header is thus copied exactly,
 /// even if another program wrote it in another form.
 fn format_and_setup(spec: &TrialSpec) -> (u32, Value) {
-    let facts = later_facts(spec);
-    let (mut setup, old_facts) = match &spec.configuration.origin {
-        Some(origin) => (origin.setup.clone(), origin.facts.as_slice()),
+    let fields = added_fields(spec);
+    let (mut setup, old_fields) = match &spec.configuration.origin {
+        Some(origin) => (origin.setup.clone(), origin.fields.as_slice()),
         None => (spec.configuration.snapshot().clone(), &[][..]),
     };
-    if facts == old_facts {
+    if fields == old_fields {
         return (spec.min_format, setup);
     }
     if let Some(keys) = setup.as_object_mut() {
-        let is_listed = |facts: &[(&str, Value)], key: &str| facts.iter().any(|(name, _)| *name == key);
-        keys.retain(|key, _| is_listed(&facts, key) || !is_listed(old_facts, key));
+        let is_listed = |fields: &[(&str, Value)], key: &str| fields.iter().any(|(name, _)| *name == key);
+        keys.retain(|key, _| is_listed(&fields, key) || !is_listed(old_fields, key));
     }
-    for (key, value) in facts.into_iter().filter(|fact| !old_facts.contains(fact)) {
+    for (key, value) in fields.into_iter().filter(|field| !old_fields.contains(field)) {
         setup[key] = value;
     }
     (spec.format(), setup)
 }
 
 /// The keys that `spec` adds to `setup`, in their stored order.
-fn later_facts(spec: &TrialSpec) -> Vec<(&'static str, Value)> {
+fn added_fields(spec: &TrialSpec) -> Vec<(&'static str, Value)> {
     let scenario = spec.scenario.as_ref().and_then(|scenario| scenario.as_ref().ok());
     let script = |script: &ScriptInfo| json!({"name": script.name, "senses": script.sensing.name(), "robots_decided_for_themselves": false});
-    let facts = [
+    let fields = [
         (ARENA_HEIGHT, (!spec.arena.is_square()).then(|| json!(spec.arena.height))),
         (POLICY, spec.policy.as_ref().map(|manifest| json!(manifest))),
         (SCENARIO, scenario.map(|scenario| json!(scenario))),
@@ -149,7 +149,7 @@ fn later_facts(spec: &TrialSpec) -> Vec<(&'static str, Value)> {
         (SPEED_REGULATION, (!spec.speed_regulation.is_empty()).then(|| json!(spec.speed_regulation))),
         (SCRIPT, spec.script.as_ref().map(script)),
     ];
-    facts.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
+    fields.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
 }
 
 fn parse_script(script: &Value) -> Option<ScriptInfo> {

@@ -15,7 +15,7 @@ fn round_trip(format: u32, setup: Value) -> TrialSpec {
 }
 
 #[test]
-fn later_facts_become_typed_fields_and_keep_their_order() {
+fn added_setup_keys_become_typed_fields_and_keep_their_order() {
     let snapshot = json!({"arena": {"wall_margin": 0.175}, "trial": {"max_lost_share": 0.02}});
     let mut setup = snapshot.clone();
     setup["arena_height"] = json!(0.8);
@@ -34,7 +34,7 @@ fn later_facts_become_typed_fields_and_keep_their_order() {
 }
 
 #[test]
-fn malformed_facts_are_tolerated_and_kept() {
+fn malformed_setup_keys_are_tolerated_and_kept() {
     let setup = json!({"policy": 1, "scenario": "later", "speed_holders": {"1": {}, "2": 5}, "script": [], "new": 1});
     let spec = round_trip(3, setup);
     assert_eq!(spec.policy, None);
@@ -88,7 +88,7 @@ fn a_header_in_an_unusual_form_is_copied_exactly() {
 }
 
 #[test]
-fn a_changed_fact_replaces_or_removes_its_stored_key() {
+fn a_changed_field_replaces_or_removes_its_stored_key() {
     let spec = TrialSpec::from(header_with(json!({"arena_height": 1, "later_key": true})));
     let taller = Header::from(TrialSpec { arena: Size::new(2.0, 1.5), ..spec.clone() });
     assert_eq!(taller.setup, json!({"arena_height": 1.5, "later_key": true}));

@@ -1,10 +1,10 @@
-//! The lab's or the simulator's settings at the time of a trial, and the facts that are parsed from them.
+//! The lab's or the simulator's settings at the time of a trial, and the typed values that are parsed from them.
 
 use serde_json::{Map, Number, Value, json};
 
 /// A snapshot of the lab's configuration and calibration, or of the simulator's parameters.
 ///
-/// The snapshot is kept as JSON, for writing and display. [`Self::parse`] extracts every fact that code relies on.
+/// The snapshot is kept as JSON, for writing and display. [`Self::parse`] extracts every value that code relies on.
 #[derive(Clone, Debug)]
 pub struct Configuration {
     snapshot: Value,
@@ -20,11 +20,11 @@ pub struct Configuration {
     pub(crate) origin: Option<StoredSetup>,
 }
 
-/// A header's `setup` as it was read, with the facts of the specification that were parsed from it.
+/// A header's `setup` as it was read, with the fields of the specification that were parsed from it.
 #[derive(Clone, Debug)]
 pub(crate) struct StoredSetup {
     pub setup: Value,
-    pub facts: Vec<(&'static str, Value)>,
+    pub fields: Vec<(&'static str, Value)>,
 }
 
 impl Configuration {

@@ -22,10 +22,10 @@ pub struct Event {
     pub(crate) original_text: Option<EventText>,
 }
 
-/// What an event says.
+/// An event's kind and content.
 ///
-/// A replay depends on back-offs, occupancy and actions. Each precedes the first frame that it applies to, and holds
-/// an error if its stored form is malformed. A malformed event of any other kind is read as a diagnostic.
+/// A replay depends on back-offs, occupancy and actions. Each such event precedes the first frame that it applies to.
+/// It holds an error if its stored form is malformed. A malformed event of any other kind is read as a diagnostic.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum EventKind {

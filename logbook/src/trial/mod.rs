@@ -67,9 +67,9 @@ impl ThinnedFrames {
 
     /// Keeps `entry` if it is a frame and the next interval has begun.
     pub fn add(&mut self, entry: Entry) {
-        let due = self.frames.len() as f64 * self.interval;
+        let next_frame_time = self.frames.len() as f64 * self.interval;
         if let Entry::Frame(frame) = entry
-            && frame.t >= due
+            && frame.t >= next_frame_time
         {
             self.frames.push(frame);
         }

@@ -1,4 +1,4 @@
-//! A trial's specification, and what follows from it for each robot.
+//! A trial's specification, and each robot's brief, group and sensor, which derive from it.
 
 use super::configuration::Configuration;
 use super::frame::{ArenaOccupancy, RobotFrame};
@@ -21,9 +21,9 @@ use std::sync::Arc;
 
 /// The `format` of records, InfluxDB points and exports, for a trial in a square arena.
 pub const FORMAT_VERSION: u32 = 1;
-/// The `format` for a rectangular arena. Release 0.1.0 refuses it, and so cannot mistake the arena for a square.
+/// The `format` for a rectangular arena. Release 0.1.0 refuses this format, and so cannot assume a square.
 pub const RECTANGLE_FORMAT: u32 = 2;
-/// The `format` for a trial with a scenario. Older readers refuse it, and so cannot mistake the arena for an empty one.
+/// The `format` for a trial with a scenario. Older readers refuse this format, and so cannot overlook the walls.
 pub const SCENARIO_FORMAT: u32 = 3;
 pub const NEWEST_FORMAT: u32 = SCENARIO_FORMAT;
 /// Goals count towards the rate once this share of a lab trial has passed.
@@ -32,7 +32,7 @@ pub const WARM_UP_SHARE: f64 = 0.25;
 /// The settings that are needed to repeat a trial.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TrialSpec {
-    /// The format is at least this. [`Self::format`] raises it for a rectangle or a scenario.
+    /// A lower bound on the record's format. [`Self::format`] is higher for a rectangle or a scenario.
     pub min_format: u32,
     pub program_version: String,
     pub trial_id: String,
@@ -56,7 +56,7 @@ pub struct TrialSpec {
     pub lag_compensation: bool,
     pub robots: Vec<Participant>,
     pub configuration: Configuration,
-    /// The manifest of the policy, if the controller is one. The policy's chunks are events.
+    /// The policy's manifest, if the controller is a policy. The policy's chunks are stored as events.
     pub policy: Option<Manifest>,
     /// An error means that the stored scenario is unreadable. The rest of the record can still be used.
     pub scenario: Option<Result<Scenario, InputError>>,
@@ -171,7 +171,7 @@ impl TrialSpec {
     }
 }
 
-/// An empty simulation by this release.
+/// A simulation without robots, with this release's version.
 impl Default for TrialSpec {
     fn default() -> Self {
         Self {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// A trial's outcome and results. [`RESULTS`] describes the numbers.
 ///
-/// A new result needs a row in that table, and `#[serde(default)]` because older records lack it.
+/// A new result needs a row in `RESULTS`, and `#[serde(default)]` because older records lack it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     #[serde(rename = "status")]

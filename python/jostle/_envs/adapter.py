@@ -39,7 +39,7 @@ class FlatAdapter:
 
     def reset(self, seed: int | None) -> NDArray[np.float32]:
         observations = self.simulator.reset(seed)
-        self._show()
+        self._update_window()
         return observations.reshape(-1, self.simulator.width)[self._steered]
 
     def step(self, actions: ArrayLike) -> Step:
@@ -48,12 +48,12 @@ class FlatAdapter:
             raise ValueError(f"actions must have the shape {(self.size, 1)}, not {angles.shape}")
         self._angles[self._steered] = angles.ravel()
         observations, rewards, done = self.simulator.step(self._angles.reshape(self.simulator.worlds, -1))
-        self._show()
+        self._update_window()
         return Step(observations.reshape(-1, self.simulator.width)[self._steered], rewards.ravel()[self._steered], done)
 
     def render(self) -> NDArray[np.uint8] | None:
         """Shows the first world."""
-        self._show()
+        self._update_window()
         return self.simulator.render() if self._render_mode == "rgb_array" else None
 
     def close(self) -> None:
@@ -63,7 +63,7 @@ class FlatAdapter:
             pyplot.close(self._window.figure)
             self._window = None
 
-    def _show(self) -> None:
+    def _update_window(self) -> None:
         if self._render_mode != "human":
             return
         from matplotlib import pyplot

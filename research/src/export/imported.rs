@@ -25,7 +25,7 @@ pub(super) fn export(
     let mut table: Option<TableFile> = None;
     let mut summaries = Vec::new();
     let mut unselected = 0;
-    let without_poses = trajectories::read(inputs, flags, selection, &mut |trial| {
+    let skipped_files = trajectories::read(inputs, flags, selection, &mut |trial| {
         ensure!(trial.metadata.is_third_party, "trial {} is already in Jostle's own table", trial.metadata.id);
         if !selection.accepts(&trial.metadata) {
             unselected += 1;
@@ -43,7 +43,7 @@ pub(super) fn export(
     })?;
     ensure!(!summaries.is_empty(), no_trials_message(unselected));
     table.map(TableFile::finish).transpose()?;
-    without_poses.iter().for_each(|(_, reason)| job.warn(reason));
+    skipped_files.iter().for_each(|(_, reason)| job.warn(reason));
     Ok(summaries)
 }
 

@@ -136,9 +136,9 @@ fn table_names(trials: &[StoredTrial]) -> impl Iterator<Item = &'static str> {
 
 /// `paths` has one path for each table of [`table_names`], or only the path for the poses.
 fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>, job: &Job) -> Result<Vec<PathBuf>> {
-    // Indices into `EXPORTED_TABLES`, `paths` and `samples`.
+    // Indices into `EXPORTED_TABLES`, `paths` and `sample_rows`.
     let [poses, status, goals, events, trials_table, actions_table] = [0, 1, 2, 3, 4, 5];
-    let samples = [
+    let sample_rows = [
         pose_row(&pose_metadata_columns(&trials[0]), 0.0, 0, &RobotFrame::default()),
         status_row("", &Report { t: 0.0, status: Default::default() }),
         goal_row("", &Goal { t: 0.0, robot: 0, number: 0, x: 0.0, y: 0.0 }),
@@ -146,8 +146,11 @@ fn write_tables(trials: &[StoredTrial], paths: Vec<PathBuf>, job: &Job) -> Resul
         trial_row(&trials[0]),
         action_row("", 0.0, &Actions::default(), 0, 0),
     ];
-    let mut tables =
-        paths.iter().zip(&samples).map(|(path, sample)| TableFile::create(path, sample)).collect::<Result<Vec<_>>>()?;
+    let mut tables = paths
+        .iter()
+        .zip(&sample_rows)
+        .map(|(path, sample)| TableFile::create(path, sample))
+        .collect::<Result<Vec<_>>>()?;
     let mut add = |table: usize, row: Row| tables.get_mut(table).map_or(Ok(()), |table| table.add(row));
     let stage = job.stage("Exporting", trials.len() as u64);
     for trial in trials {
@@ -193,8 +196,8 @@ fn copy_record(trial: &StoredTrial, folder: &Path) -> Result<PathBuf> {
             Entry::Frame(frame) => Some(frame.t),
             Entry::Reports(reports) => reports.first().map(|report| report.t),
             Entry::Goal(Goal { t, .. }) | Entry::Event(Event { t, .. }) => Some(*t),
-            Entry::Summary(found) => {
-                summary = Some(found.clone());
+            Entry::Summary(recorded_summary) => {
+                summary = Some(recorded_summary.clone());
                 None
             }
             _ => None,

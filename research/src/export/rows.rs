@@ -104,7 +104,8 @@ pub(super) fn goal_row(id: &str, goal: &Goal) -> Row {
 }
 
 pub(super) fn action_row(id: &str, t: f64, actions: &Actions, index: usize, robot: RobotId) -> Row {
-    let [angle, direction] = [&actions.angles, &actions.directions].map(|all| all.get(index).copied().flatten());
+    let [angle, direction] =
+        [&actions.angles, &actions.directions].map(|per_robot| per_robot.get(index).copied().flatten());
     row![
         trial_id: id, time: t, robot: robot, step: actions.step, observed_at: actions.observed_at,
         angle: angle, direction: direction,

@@ -79,11 +79,11 @@ impl ImportSummary {
 }
 
 fn draw_paths(trial: &ImportedTrial) -> (String, Vec<Row>) {
-    let step = trial.tracks.iter().map(|track| track.points.len()).sum::<usize>() / MAX_PATH_POINTS + 1;
+    let stride = trial.tracks.iter().map(|track| track.points.len()).sum::<usize>() / MAX_PATH_POINTS + 1;
     let mut rows = Vec::new();
     let mut robots = Vec::new();
     for (track, id) in trial.tracks.iter().zip(1..) {
-        let thinned = || track.points.iter().step_by(step);
+        let thinned = || track.points.iter().step_by(stride);
         rows.extend(
             thinned()
                 .map(|point| row![robot: track.name.as_str(), time: point.t, x: point.position.x, y: point.position.y]),

@@ -47,31 +47,31 @@ impl TrialSearch {
         selection: &Selection,
         job: &Job,
     ) -> Result<Self> {
-        let mut found = Self::default();
+        let mut search = Self::default();
         let files = paths.iter().map(|path| find_records(path)).collect::<Result<Vec<_>, _>>()?.concat();
         let infos = job.map(&files, |path| Ok(read_info(path)))?;
         for (trial, path) in infos.into_iter().zip(files) {
             tracing::debug!("record {}: {}", path.display(), trial.as_ref().map_or("unreadable", RecordInfo::status));
             match trial {
-                Ok(info) => found.trials.push(StoredTrial { info, location: Location::File(path) }),
-                Err(error) => found.unreadable.push(error),
+                Ok(info) => search.trials.push(StoredTrial { info, location: Location::File(path) }),
+                Err(error) => search.unreadable.push(error),
             }
         }
         if let Some(database) = database.map(Arc::new) {
             let stored = |info| StoredTrial { info, location: Location::Database(database.clone()) };
             let (trials, mut skip_reasons) = database.list_trials()?;
-            found.trials.extend(trials.into_iter().map(stored));
+            search.trials.extend(trials.into_iter().map(stored));
             skip_reasons.sort();
             for same_reason in skip_reasons.chunk_by(PartialEq::eq) {
                 job.note(format!("skipped {} in the database: {}", same_reason.len(), same_reason[0]));
             }
         }
-        let total = found.trials.len();
-        found.trials.retain(|trial| selection.accepts(&trial.metadata()));
-        found.trials.sort_by_key(|trial| (trial.info.spec.started_ns, trial.info.damage.is_some()));
-        found.unselected = total - found.trials.len();
-        tracing::debug!("trials found: {total}; selected: {}", found.trials.len());
-        Ok(found)
+        let total = search.trials.len();
+        search.trials.retain(|trial| selection.accepts(&trial.metadata()));
+        search.trials.sort_by_key(|trial| (trial.info.spec.started_ns, trial.info.damage.is_some()));
+        search.unselected = total - search.trials.len();
+        tracing::debug!("trials found: {total}; selected: {}", search.trials.len());
+        Ok(search)
     }
 
     /// The trials, without duplicates. Fails if there are none, and warns about unreadable files.

@@ -85,24 +85,24 @@ pub(crate) fn run(args: Args, job: &Job) -> Result<MatchResult> {
     let scenario = args.scenario.as_deref().map(open_scenario).transpose()?;
     let mut inputs = Inputs::classify(&args.paths)?;
     let database = args.database.open()?;
-    let (tables, of_poses): (Vec<_>, Vec<_>) =
+    let (summary_tables, pose_tables): (Vec<_>, Vec<_>) =
         inputs.tables.into_iter().partition(|table| summaries::is_summary(&table.path));
-    inputs.tables = of_poses;
+    inputs.tables = pose_tables;
     let turn_speed = args.turn_speed.map_or_else(paper_turn_speed, Ok)?;
-    let has_named_logs =
+    let has_explicit_logs =
         inputs.tables.iter().any(|table| table.is_explicit) || !inputs.records.is_empty() || !inputs.bags.is_empty();
-    let has_logs = has_named_logs
+    let has_logs = has_explicit_logs
         || database.is_some()
         || inputs.tables.iter().any(|table| trajectories::check(&table.path, &args.tracker).is_ok());
-    let mut study = if has_logs || tables.is_empty() {
-        if let Some(summary) = tables.iter().find(|table| table.is_explicit) {
+    let mut study = if has_logs || summary_tables.is_empty() {
+        if let Some(summary) = summary_tables.iter().find(|table| table.is_explicit) {
             inputs.tables.iter().try_for_each(|table| trajectories::check(&table.path, &args.tracker))?;
             bail!("the summary {} cannot be matched together with logs; give one kind", summary.path.display());
         }
         let (trials, left_out) = trial_fits::from_logs(&inputs, database, scenario.as_ref(), &args, job)?;
         Study::fit(&trials, left_out, turn_speed, args.seed, job)?
     } else {
-        let paths: Vec<PathBuf> = tables.into_iter().map(|table| table.path).collect();
+        let paths: Vec<PathBuf> = summary_tables.into_iter().map(|table| table.path).collect();
         let mut study = summaries::read(&paths, args.tracker.rules(), turn_speed, &args.selection)?;
         study.scenario = scenario;
         study

@@ -8,8 +8,8 @@ pub(super) type LeftOut = (String, String);
 
 /// Removes the trials that cannot be pooled with the majority, and returns the reasons.
 ///
-/// Duplicates go first. Unless `pool` is set, only the most realistic source stays. Of the rest, the largest group with
-/// the same scenario and rules stays. The records in `stored` supply the names of the rules that differ.
+/// Duplicates are removed first. Unless `pool` is set, only the most realistic source stays. Of the rest, the largest
+/// group with the same scenario and rules stays. The records in `stored` supply the names of the rules that differ.
 pub(super) fn retain_poolable<T>(
     trials: &mut Vec<T>,
     metadata_of: fn(&T) -> &TrialMetadata,
@@ -38,8 +38,8 @@ pub(super) fn retain_poolable<T>(
         is_outranked.then(|| "real, virtual and simulated trials are not pooled without --pool".into())
     });
 
-    let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
-    let majority = most_common(&all, |_| true, |a, b| a.scenario == b.scenario);
+    let all_metadata: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
+    let majority = most_common(&all_metadata, |_| true, |a, b| a.scenario == b.scenario);
     leave_out(trials, &mut |metadata| {
         let majority = majority.filter(|majority| majority.scenario != metadata.scenario)?;
         let [own, matched] =
@@ -47,18 +47,18 @@ pub(super) fn retain_poolable<T>(
         Some(format!("its scenario is {own}, and that of the matched trials {matched}; match its files apart"))
     });
 
-    let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
-    let majority = most_common(&all, |_| true, |a, b| a.rules == b.rules && !lab_rules_differ(a, b));
+    let all_metadata: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
+    let majority = most_common(&all_metadata, |_| true, |a, b| a.rules == b.rules && !lab_rules_differ(a, b));
     leave_out(trials, &mut |metadata| {
         let majority = majority.filter(|majority| majority.rules != metadata.rules)?;
         Some(difference_message(metadata, majority, stored))
     });
 
     // Real and virtual labs always differ in their settings, so each source has its own majority.
-    let all: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
-    let majority_by_rank = [0, 1].map(|wanted| {
-        let is_candidate = |metadata: &TrialMetadata| source_rank(metadata) == wanted && !metadata.lab_rules.is_empty();
-        most_common(&all, is_candidate, |a, b| a.lab_rules == b.lab_rules)
+    let all_metadata: Vec<TrialMetadata> = trials.iter().map(|trial| metadata_of(trial).clone()).collect();
+    let majority_by_rank = [0, 1].map(|rank| {
+        let is_candidate = |metadata: &TrialMetadata| source_rank(metadata) == rank && !metadata.lab_rules.is_empty();
+        most_common(&all_metadata, is_candidate, |a, b| a.lab_rules == b.lab_rules)
     });
     leave_out(trials, &mut |metadata| {
         let majority = majority_by_rank.into_iter().flatten().find(|majority| lab_rules_differ(metadata, majority))?;
@@ -82,12 +82,12 @@ fn lab_rules_differ(a: &TrialMetadata, b: &TrialMetadata) -> bool {
 }
 
 fn most_common(
-    all: &[TrialMetadata],
+    all_metadata: &[TrialMetadata],
     is_candidate: impl Fn(&TrialMetadata) -> bool,
     are_alike: impl Fn(&TrialMetadata, &TrialMetadata) -> bool,
 ) -> Option<&TrialMetadata> {
-    let peers = |metadata: &&TrialMetadata| all.iter().filter(|other| are_alike(metadata, other)).count();
-    all.iter().filter(|metadata| is_candidate(metadata)).max_by_key(peers)
+    let peer_count = |metadata: &&TrialMetadata| all_metadata.iter().filter(|other| are_alike(metadata, other)).count();
+    all_metadata.iter().filter(|metadata| is_candidate(metadata)).max_by_key(peer_count)
 }
 
 fn difference_message(outlier: &TrialMetadata, majority: &TrialMetadata, stored: &[StoredTrial]) -> String {

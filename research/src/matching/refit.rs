@@ -59,9 +59,9 @@ pub(super) fn run(study: &mut Study, seed: u64, job: &Job) -> Result<RefitResult
             .unwrap_or(0)
     };
     let sizes: std::collections::BTreeSet<usize> = observed.iter().map(|(setting, _)| setting.n).collect();
-    let held_out: f64 = sizes.iter().map(|&size| squared_error(best(&|n| n != size), &|n| n == size)).sum();
+    let held_out_error: f64 = sizes.iter().map(|&size| squared_error(best(&|n| n != size), &|n| n == size)).sum();
     let refit_result =
-        RefitResult { cross_validated: (held_out / observed.len() as f64).sqrt(), candidates: candidates.len() };
+        RefitResult { cross_validated: (held_out_error / observed.len() as f64).sqrt(), candidates: candidates.len() };
     study.physics = candidates[best(&|_| true)];
     study.physics_errors.clear();
     Ok(refit_result)

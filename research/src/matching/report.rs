@@ -85,28 +85,28 @@ pub(super) fn write(study: &Study, refit_result: Option<&RefitResult>, page: &mu
 /// Adds the paper's Fig. 3b and its comparison of the best σ. `names` are the two figures' file names.
 pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -> Result<()> {
     let series = |points: &dyn Fn(usize, Rate) -> Vec<(f64, f64, f64)>| {
-        let one = |(index, &(label, rate, mark)): (usize, &(&str, Rate, Mark))| Series {
+        let series_of = |(index, &(label, rate, mark)): (usize, &(&str, Rate, Mark))| Series {
             label: label.into(),
             colour: Colour::categorical([6, 5, 0][index]),
             mark,
             points: points(index, rate),
         };
-        RATES.iter().enumerate().map(one).collect()
+        RATES.iter().enumerate().map(series_of).collect()
     };
     let max_rate = study
         .settings
         .iter()
         .flat_map(|setting| RATES.map(|(_, rate, _)| rate(setting).mean().unwrap_or(0.0)))
         .fold(0.0, f64::max);
-    let chart = |team: &[Setting]| {
+    let chart = |team_settings: &[Setting]| {
         let mut series: Vec<Series> =
-            series(&|_, rate| team.iter().map(|setting| chart_point(setting.sigma, rate(setting))).collect());
+            series(&|_, rate| team_settings.iter().map(|setting| chart_point(setting.sigma, rate(setting))).collect());
         // A line needs two points, so a lone setting is drawn as dots.
-        series.iter_mut().filter(|_| team.len() == 1).for_each(|series| series.mark = Mark::Dots);
+        series.iter_mut().filter(|_| team_settings.len() == 1).for_each(|series| series.mark = Mark::Dots);
         let x_label = "noise σ (rad)".into();
         let y_label = "goal rate G (goals/s)".into();
         Chart {
-            title: format!("{}, n = {}", team[0].controller, team[0].n),
+            title: format!("{}, n = {}", team_settings[0].controller, team_settings[0].n),
             x_label,
             y_label,
             y_reach: max_rate,
@@ -119,12 +119,14 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
     let caption =
         format!("Experiment beside matched simulations. Bands are one standard error. {}", errors_text(study, None));
     page.figure(names[0], &panels(&charts, 2), &caption, &study.settings.iter().map(setting_row).collect::<Vec<_>>())?;
-    let with_several_sigmas = || by_team_size(study).filter(|team| team.len() > 1);
+    let with_several_sigmas = || by_team_size(study).filter(|team_settings| team_settings.len() > 1);
     if with_several_sigmas().next().is_none() {
         return Ok(());
     }
     let series = series(&|_, rate| {
-        with_several_sigmas().filter_map(|team| Some((team[0].n as f64, best_sigma(team, rate)?, 0.0))).collect()
+        with_several_sigmas()
+            .filter_map(|team_settings| Some((team_settings[0].n as f64, best_sigma(team_settings, rate)?, 0.0)))
+            .collect()
     });
     let chart = Chart {
         title: "The best noise of those tried".into(),
@@ -139,33 +141,34 @@ pub(crate) fn add_comparison(study: &Study, page: &mut Page, names: [&str; 2]) -
         "For each team size, the noise with the highest mean goal rate.",
         &best_rows(study),
     )?;
-    let cells = |team: &[Setting]| {
-        let [observed, simulated, physical] = RATES.map(|(_, rate, _)| format_number(best_sigma(team, rate), 2));
-        [team[0].n.to_string(), observed, simulated, physical]
+    let cells = |team_settings: &[Setting]| {
+        let [observed, simulated, physical] =
+            RATES.map(|(_, rate, _)| format_number(best_sigma(team_settings, rate), 2));
+        [team_settings[0].n.to_string(), observed, simulated, physical]
     };
     page.table(["n", "best σ: experiment", RATES[1].0, RATES[2].0], with_several_sigmas().map(cells));
     Ok(())
 }
 
 pub(super) fn json(study: &Study, refit_result: Option<&RefitResult>, page: &Path) -> Value {
-    let listed = |rows: Vec<Row>| rows.iter().map(tables::json).collect::<Value>();
-    let mut line = json!({});
+    let json_rows = |rows: Vec<Row>| rows.iter().map(tables::json).collect::<Value>();
+    let mut json = json!({});
     for (name, value, error, _) in fitted_values(study) {
-        line[name] = value.into();
-        line[format!("{name}_se")] = error.into();
+        json[name] = value.into();
+        json[format!("{name}_se")] = error.into();
     }
-    [line["rms_error"], line["physical_rms_error"], line["sampling_error"]] = errors(study).map(Value::from);
-    line["cross_validated_rms_error"] = refit_result.map(|refit_result| refit_result.cross_validated).into();
-    line["lost_share"] = study.lost_share.mean().into();
-    line["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
-    line["settings"] = listed(study.settings.iter().map(setting_row).collect());
-    scenario_metrics::add_to_json(&mut line, study);
-    line["best_sigma"] = listed(best_rows(study));
-    line["left_out"] = listed(left_out_rows(study));
-    line["inputs"] = study.import_summaries.iter().map(ImportSummary::json).collect();
-    line["remarks"] = study.remarks.clone().into();
-    line["report"] = page.to_string_lossy().into();
-    line
+    [json["rms_error"], json["physical_rms_error"], json["sampling_error"]] = errors(study).map(Value::from);
+    json["cross_validated_rms_error"] = refit_result.map(|refit_result| refit_result.cross_validated).into();
+    json["lost_share"] = study.lost_share.mean().into();
+    json["worst_robot_lost_share"] = study.worst_robot_lost_share.into();
+    json["settings"] = json_rows(study.settings.iter().map(setting_row).collect());
+    scenario_metrics::add_to_json(&mut json, study);
+    json["best_sigma"] = json_rows(best_rows(study));
+    json["left_out"] = json_rows(left_out_rows(study));
+    json["inputs"] = study.import_summaries.iter().map(ImportSummary::json).collect();
+    json["remarks"] = study.remarks.clone().into();
+    json["report"] = page.to_string_lossy().into();
+    json
 }
 
 pub(super) fn text(study: &Study, refit_result: Option<&RefitResult>, page: &Path) -> String {
@@ -206,12 +209,12 @@ pub(super) fn text(study: &Study, refit_result: Option<&RefitResult>, page: &Pat
 
 /// The RMS errors of the paper's model and of the physical model, and the RMS sampling error of the experiment.
 fn errors(study: &Study) -> [Option<f64>; 3] {
-    let against = |rate: Rate| study.rms(|setting| Some(rate(setting).mean()? - setting.observed.mean()?));
-    [against(RATES[1].1), against(RATES[2].1), study.rms(|setting| setting.observed.standard_error())]
+    let rms_error = |rate: Rate| study.rms(|setting| Some(rate(setting).mean()? - setting.observed.mean()?));
+    [rms_error(RATES[1].1), rms_error(RATES[2].1), study.rms(|setting| setting.observed.standard_error())]
 }
 
 fn errors_text(study: &Study, refit_result: Option<&RefitResult>) -> String {
-    let [Some(plain), Some(physical), sampling] = errors(study) else {
+    let [Some(paper), Some(physical), sampling] = errors(study) else {
         return "The data hold no goals, so there is no observed goal rate.".into();
     };
     let sampling = sampling.map_or(String::new(), |error| format!(", where sampling alone gives {error:.4}"));
@@ -222,15 +225,15 @@ fn errors_text(study: &Study, refit_result: Option<&RefitResult>) -> String {
         )
     });
     format!(
-        "The paper's model is off by {plain:.4} goals/s RMS and the physical one by {physical:.4}{sampling}.{validated}"
+        "The paper's model is off by {paper:.4} goals/s RMS and the physical one by {physical:.4}{sampling}.{validated}"
     )
 }
 
 fn downtime_text(study: &Study) -> Option<String> {
-    let team = 100.0 * study.lost_share.mean()?;
+    let mean = 100.0 * study.lost_share.mean()?;
     let worst = 100.0 * study.worst_robot_lost_share?;
     Some(format!(
-        "The trials lost {team:.2}% of their robot-time on average, and no robot more than {worst:.1}% of a trial."
+        "The trials lost {mean:.2}% of their robot-time on average, and no robot more than {worst:.1}% of a trial."
     ))
 }
 
@@ -238,7 +241,7 @@ fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, 
     let estimated = |name, estimate: Estimate, unit| (name, estimate.mean(), estimate.standard_error(), unit);
     let error = |name| study.physics_errors.iter().find(|entry| entry.0 == name).and_then(|entry| entry.1);
     let physical = |name, value, unit| (name, Some(value), error(name), unit);
-    let by_headings = |name, value, unit| (name, (!study.lacks_headings).then_some(value), error(name), unit);
+    let heading_dependent = |name, value, unit| (name, (!study.lacks_headings).then_some(value), error(name), unit);
     let physics = study.physics;
     vec![
         estimated("effective_radius", study.effective_radius, "m"),
@@ -246,9 +249,9 @@ fn fitted_values(study: &Study) -> Vec<(&'static str, Option<f64>, Option<f64>, 
         estimated("scale_factor", study.scale_factor, ""),
         estimated("lag", study.lag, "s"),
         ("cone_lag", (!study.lacks_headings).then_some(physics.lag), error("lag"), "s"),
-        by_headings("heading_error", physics.heading_error, "rad"),
-        by_headings("stall_rate", physics.stall_rate, "1/s"),
-        by_headings("stall_time", physics.stall_time, "s"),
+        heading_dependent("heading_error", physics.heading_error, "rad"),
+        heading_dependent("stall_rate", physics.stall_rate, "1/s"),
+        heading_dependent("stall_time", physics.stall_time, "s"),
         physical("speed_spread", physics.speed_spread, ""),
         physical("body_diameter", physics.body_diameter, "m"),
         physical("wall_margin", physics.wall_margin, "m"),
@@ -259,18 +262,19 @@ fn by_team_size(study: &Study) -> impl Iterator<Item = &[Setting]> {
     study.settings.chunk_by(|a, b| (&a.controller, a.n) == (&b.controller, b.n))
 }
 
-fn best_sigma(team: &[Setting], rate: Rate) -> Option<f64> {
-    team.iter()
+fn best_sigma(team_settings: &[Setting], rate: Rate) -> Option<f64> {
+    team_settings
+        .iter()
         .filter_map(|setting| Some((setting.sigma, rate(setting).mean()?)))
         .max_by(|a, b| a.1.total_cmp(&b.1))
         .map(|best| best.0)
 }
 
 fn best_rows(study: &Study) -> Vec<Row> {
-    let row = |team: &[Setting]| {
-        let [observed, simulated, physical] = RATES.map(|(_, rate, _)| best_sigma(team, rate));
+    let row = |team_settings: &[Setting]| {
+        let [observed, simulated, physical] = RATES.map(|(_, rate, _)| best_sigma(team_settings, rate));
         row![
-            controller: team[0].controller.as_str(), n: team[0].n,
+            controller: team_settings[0].controller.as_str(), n: team_settings[0].n,
             observed: observed, simulated: simulated, physical: physical,
         ]
     };

@@ -15,6 +15,7 @@ const HEADER: [&str; 7] = ["controller", "n", "σ", "quantity", "experiment", "p
 struct Comparison<'a> {
     setting: &'a Setting,
     quantity: String,
+    /// In the experiment, the paper's model and the physical model.
     values: [Option<f64>; 3],
 }
 
@@ -25,18 +26,18 @@ pub(super) fn add_to_page(page: &mut Page, study: &Study) -> Result<()> {
     page.paragraph(
         "Goal rates and flows are a second, gaps in seconds, densities in robots a square metre, and speeds in m/s.",
     );
-    let all = comparisons(study);
-    page.table(HEADER, all.iter().map(Comparison::cells));
-    page.link_csv("findings", &all.iter().map(Comparison::row).collect::<Vec<_>>())
+    let comparisons = comparisons(study);
+    page.table(HEADER, comparisons.iter().map(Comparison::cells));
+    page.link_csv("findings", &comparisons.iter().map(Comparison::row).collect::<Vec<_>>())
 }
 
-/// `line` must already have the key `settings`.
-pub(super) fn add_to_json(line: &mut Value, study: &Study) {
+/// `json` must already have the key `settings`.
+pub(super) fn add_to_json(json: &mut Value, study: &Study) {
     let Some(scenario) = &study.scenario else { return };
-    line["scenario"] = scenario.name().into();
+    json["scenario"] = scenario.name().into();
     for (index, setting) in study.settings.iter().enumerate() {
         let [observed, simulated, physical] = setting.metrics.each_ref().map(Metrics::summary);
-        line["settings"][index]["findings"] =
+        json["settings"][index]["findings"] =
             json!({"observed": observed, "simulated": simulated, "physical": physical});
     }
 }
@@ -55,15 +56,15 @@ pub(super) fn text(study: &Study) -> Vec<String> {
 }
 
 fn comparisons(study: &Study) -> Vec<Comparison<'_>> {
-    let mut all = Vec::new();
+    let mut comparisons = Vec::new();
     for setting in &study.settings {
         let [observed, simulated, physical] = setting.metrics.each_ref().map(|metrics| metrics.summary().quantities());
         for (index, (quantity, value)) in simulated.into_iter().enumerate() {
-            let seen = observed.get(index).and_then(|(_, value)| *value);
-            all.push(Comparison { setting, quantity, values: [seen, value, physical[index].1] });
+            let observed_value = observed.get(index).and_then(|(_, value)| *value);
+            comparisons.push(Comparison { setting, quantity, values: [observed_value, value, physical[index].1] });
         }
     }
-    all
+    comparisons
 }
 
 impl Comparison<'_> {

@@ -222,11 +222,11 @@ impl Study {
             .flat_map(|setting| [None, Some(self.physics)].map(|physics| self.spec(setting, physics)))
             .collect();
         let stats = run_settings("Simulating", &specs, |_| trials, seed, job)?;
-        for (setting, both) in self.settings.iter_mut().zip(stats.chunks(2)) {
-            setting.simulated = both[0].results[GOAL_RATE];
-            setting.physical = both[1].results[GOAL_RATE];
-            setting.metrics[1].clone_from(&both[0].metrics);
-            setting.metrics[2].clone_from(&both[1].metrics);
+        for (setting, model_stats) in self.settings.iter_mut().zip(stats.chunks(2)) {
+            setting.simulated = model_stats[0].results[GOAL_RATE];
+            setting.physical = model_stats[1].results[GOAL_RATE];
+            setting.metrics[1].clone_from(&model_stats[0].metrics);
+            setting.metrics[2].clone_from(&model_stats[1].metrics);
         }
         Ok(())
     }
@@ -260,7 +260,7 @@ impl Study {
         }
     }
 
-    /// Warns if another lab's robots do not behave as the models assume.
+    /// Adds a remark if another lab's robots do not behave as the models assume.
     fn remark_on_model_mismatch(&mut self, trials: &[FittedTrial]) {
         let PhysicsSpec { body_diameter, heading_error, .. } = self.physics;
         if body_diameter < MIN_DISTANCE_SHARE * trials[0].scale.body_diameter {
@@ -303,9 +303,9 @@ impl Study {
             }
         }
         if self.lacks_headings {
-            let unknown =
+            let limitation =
                 "Without headings, the effective radius, the lag, the heading error and the stalls cannot be fitted.";
-            self.remarks.push(format!("{unknown} The set radius and the preset's values are simulated."));
+            self.remarks.push(format!("{limitation} The set radius and the preset's values are simulated."));
         } else if self.effective_radius.mean().is_none() {
             self.remarks.push("No robot was blocked, so there is no effective radius, and the set one is used.".into());
         }
@@ -341,20 +341,20 @@ impl Study {
         let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
         let body_diameter =
             if closest < CONTACT_DIAMETERS * default.body_diameter { closest } else { default.body_diameter };
-        let reach = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max) + body_diameter / 2.0;
-        let value = |estimate: Estimate, max: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, max);
+        let max_excursion = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max) + body_diameter / 2.0;
+        let clamped_mean = |estimate: Estimate, max: f64| estimate.mean().unwrap_or(0.0).clamp(0.0, max);
         self.physics = default.with(|physics| {
             physics.body_diameter = body_diameter;
-            if reach > WALL_CONTACT_SHARE * default.wall_margin {
-                physics.wall_margin = reach;
+            if max_excursion > WALL_CONTACT_SHARE * default.wall_margin {
+                physics.wall_margin = max_excursion;
             }
             if !self.lacks_headings {
-                physics.lag = value(cone_lag, 10.0);
-                physics.heading_error = value(heading_error, 3.0);
+                physics.lag = clamped_mean(cone_lag, 10.0);
+                physics.heading_error = clamped_mean(heading_error, 3.0);
             }
-            physics.stall_rate = value(stall_rate, 10.0);
+            physics.stall_rate = clamped_mean(stall_rate, 10.0);
             physics.stall_time = stall_time.mean().unwrap_or(default.stall_time);
-            physics.speed_spread = value(spread, 0.45);
+            physics.speed_spread = clamped_mean(spread, 0.45);
         });
         let fitted = [
             ("lag", cone_lag),

@@ -40,13 +40,13 @@ struct SummaryReader<'a> {
 /// Finds a quantity's column, and the factor that converts its values to metres, seconds and radians.
 fn find(columns: &[String], (names, _): Quantity) -> Option<(usize, f64)> {
     let factor = |units: &str| {
-        let of_word = |word: &str| match split_unit(&format!("_{}", word.replace("minute", "min"))).1 {
+        let word_factor = |word: &str| match split_unit(&format!("_{}", word.replace("minute", "min"))).1 {
             Some(unit) if ["s", "ms", "min"].contains(&unit.name) => Some(unit.size.recip()),
             Some(unit) => Some(unit.size),
             None => IGNORED_SUFFIXES.contains(&word).then_some(1.0),
         };
         match units.strip_prefix('_') {
-            Some(units) => units.split('_').map(of_word).product(),
+            Some(units) => units.split('_').map(word_factor).product(),
             None => units.is_empty().then_some(1.0),
         }
     };
@@ -139,11 +139,11 @@ impl SummaryReader<'_> {
             "the summary {} has no column goal_rate, fwd_speed or turn_speed",
             path.display()
         );
-        let used: Vec<usize> =
+        let used_columns: Vec<usize> =
             columns.iter().filter_map(|(_, column)| Some(column.as_ref()?.0)).chain(table.find(&CONTROLLER)).collect();
         let labels = |is_used: bool| {
             (0..table.columns.len())
-                .filter(|column| used.contains(column) == is_used)
+                .filter(|column| used_columns.contains(column) == is_used)
                 .map(|column| table.label(column))
                 .collect::<Vec<_>>()
                 .join(", ")
@@ -158,7 +158,7 @@ impl SummaryReader<'_> {
             let is_total = |column| {
                 TOTAL_LABELS.iter().any(|word| table.text(column).trim_end_matches(':').eq_ignore_ascii_case(word))
             };
-            if [0].into_iter().chain(used[..2].iter().copied()).any(is_total) {
+            if [0].into_iter().chain(used_columns[..2].iter().copied()).any(is_total) {
                 self.remarks.push(format!("A row of totals in {} is left out.", path.display()));
                 continue;
             }
@@ -203,8 +203,9 @@ impl SummaryReader<'_> {
         let (duration, measure_from) = number("duration")?
             .zip(number("measure_from")?)
             .unwrap_or((self.preset.duration, self.preset.measure_from));
-        let new = || Setting { controller: controller.clone(), n, sigma, duration, measure_from, ..Setting::default() };
-        let setting = self.settings.entry((controller.clone(), n, (sigma + 0.0).to_bits())).or_insert_with(new);
+        let new_setting =
+            || Setting { controller: controller.clone(), n, sigma, duration, measure_from, ..Setting::default() };
+        let setting = self.settings.entry((controller.clone(), n, (sigma + 0.0).to_bits())).or_insert_with(new_setting);
         for (estimate, value) in
             [&mut setting.observed, &mut setting.forward_speed, &mut setting.turn_speed].into_iter().zip(values)
         {

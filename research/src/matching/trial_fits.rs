@@ -69,8 +69,8 @@ impl FittedTrial {
         }
     }
 
-    pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Self> {
-        let trial_scenario = TrialScenario::of_record(trial, given)?;
+    pub(super) fn of_record(trial: &StoredTrial, flag_scenario: Option<&Scenario>) -> Result<Self> {
+        let trial_scenario = TrialScenario::of_record(trial, flag_scenario)?;
         Ok(Self { policy: trial.policy()?, ..Self::new(trial.metadata(), &trial.pose_log()?, trial_scenario) })
     }
 }
@@ -100,8 +100,8 @@ pub(super) fn from_logs(
         stage.advance(group.len() as u64)?;
     }
     drop(stage);
-    let mut pictures = 0..ImportSummary::MAX_PICTURES;
-    let without_poses = trajectories::read(inputs, &args.tracker, &args.selection, &mut |trial| {
+    let mut picture_slots = 0..ImportSummary::MAX_PICTURES;
+    let skipped_files = trajectories::read(inputs, &args.tracker, &args.selection, &mut |trial| {
         job.check_cancelled()?;
         let metadata = trial.metadata.clone();
         ensure!(
@@ -121,7 +121,7 @@ pub(super) fn from_logs(
                 match TrialScenario::of_table(&metadata, &log, scenario) {
                     Ok(trial_scenario) => {
                         let import_summary =
-                            metadata.is_third_party.then(|| ImportSummary::of(&trial, pictures.next().is_some()));
+                            metadata.is_third_party.then(|| ImportSummary::of(&trial, picture_slots.next().is_some()));
                         trials.push(FittedTrial { import_summary, ..FittedTrial::new(metadata, &log, trial_scenario) });
                     }
                     Err(reason) => left_out.push((metadata.id, format!("{reason:#}"))),
@@ -130,7 +130,7 @@ pub(super) fn from_logs(
         }
         Ok(())
     })?;
-    left_out.extend(without_poses);
+    left_out.extend(skipped_files);
     left_out.extend(retain_poolable(&mut trials, |trial| &trial.metadata, &stored, args.pool));
     let reasons: Vec<String> = left_out.iter().take(5).map(|(id, reason)| format!("\n  {id}: {reason}")).collect();
     ensure!(

@@ -27,50 +27,58 @@ pub(super) struct ScenarioObservations {
 }
 
 impl TrialScenario {
-    /// A record contains its own scenario. If a scenario is also `given`, the two must be equal.
-    pub(super) fn of_record(trial: &StoredTrial, given: Option<&Scenario>) -> Result<Option<Self>> {
+    /// A record contains its own scenario. If the user also gives `flag_scenario`, the two must be equal.
+    pub(super) fn of_record(trial: &StoredTrial, flag_scenario: Option<&Scenario>) -> Result<Option<Self>> {
         let spec = &trial.info.spec;
         let resolved = spec.resolved_scenario()?;
-        if let Some(given) = given {
+        if let Some(flag_scenario) = flag_scenario {
             let recorded = resolved.as_ref().map_or("no scenario", |resolved| resolved.name());
-            ensure!(recorded == given.name(), "it was played in {recorded}, and --scenario is {}", given.name());
             ensure!(
-                resolved.as_ref().is_some_and(|resolved| resolved.is_resolved_from(given)),
-                mismatch_message(given)
+                recorded == flag_scenario.name(),
+                "it was played in {recorded}, and --scenario is {}",
+                flag_scenario.name()
+            );
+            ensure!(
+                resolved.as_ref().is_some_and(|resolved| resolved.is_resolved_from(flag_scenario)),
+                mismatch_message(flag_scenario)
             );
         }
         resolved.map(|resolved| Ok(Self { group_indices: Some(spec.group_indices(&resolved)?), resolved })).transpose()
     }
 
-    /// A table contains at most a scenario's label, so the scenario itself must be `given`.
-    pub(super) fn of_table(metadata: &TrialMetadata, log: &PoseLog, given: Option<&Scenario>) -> Result<Option<Self>> {
+    /// A table contains at most a scenario's label, so the user must give the scenario itself.
+    pub(super) fn of_table(
+        metadata: &TrialMetadata,
+        log: &PoseLog,
+        flag_scenario: Option<&Scenario>,
+    ) -> Result<Option<Self>> {
         let recorded = metadata.scenario.rsplit_once('-').map(|(name, _)| name);
-        let scenario = match (recorded, given) {
+        let scenario = match (recorded, flag_scenario) {
             (None, None) => return Ok(None),
             (Some(recorded), None) => {
                 bail!("it was played in the scenario {recorded}, which a table does not hold; give --scenario")
             }
-            (Some(recorded), Some(given)) if recorded != given.name() => {
-                bail!("it was played in {recorded}, and --scenario is {}", given.name())
+            (Some(recorded), Some(flag_scenario)) if recorded != flag_scenario.name() => {
+                bail!("it was played in {recorded}, and --scenario is {}", flag_scenario.name())
             }
-            (None, Some(given)) if !metadata.is_third_party => {
-                bail!("it was played in no scenario, and --scenario is {}", given.name())
+            (None, Some(flag_scenario)) if !metadata.is_third_party => {
+                bail!("it was played in no scenario, and --scenario is {}", flag_scenario.name())
             }
-            (_, Some(given)) => given,
+            (_, Some(flag_scenario)) => flag_scenario,
         };
         let body_diameter = log.scale.body_diameter;
-        let size = body_diameter / PhysicsSpec::ALPHABOT.body_diameter;
-        let wall_margin = size * PhysicsSpec::ALPHABOT.wall_margin;
+        let body_ratio = body_diameter / PhysicsSpec::ALPHABOT.body_diameter;
+        let wall_margin = body_ratio * PhysicsSpec::ALPHABOT.wall_margin;
         let arena_spec =
-            ArenaSpec { size: metadata.rules.arena, wall_margin, body_diameter, speed: size * DEFAULT_SPEED };
+            ArenaSpec { size: metadata.rules.arena, wall_margin, body_diameter, speed: body_ratio * DEFAULT_SPEED };
         let resolved = scenario.resolve(arena_spec)?;
         // A label depends on the clearance, but a table lacks the body diameter, so the likely diameters are tried.
         let has_label = |body_diameter| {
             let resolved = scenario.resolve(ArenaSpec { body_diameter, ..arena_spec });
             resolved.is_ok_and(|resolved| label(&resolved.to_scenario()) == metadata.scenario)
         };
-        let is_the_same = || [body_diameter, PhysicsSpec::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
-        ensure!(recorded.is_none() || scenario.is_builtin() || is_the_same(), mismatch_message(scenario));
+        let matches_label = || [body_diameter, PhysicsSpec::ALPHABOT.body_diameter, 0.0].into_iter().any(has_label);
+        ensure!(recorded.is_none() || scenario.is_builtin() || matches_label(), mismatch_message(scenario));
         resolved.group_indices(metadata.n)?;
         ensure!(
             resolved.groups().iter().all(|group| group.speed.is_none()),
@@ -127,6 +135,9 @@ impl TrialScenario {
     }
 }
 
-fn mismatch_message(given: &Scenario) -> String {
-    format!("the scenario {} that it was played in differs from --scenario, which has the same name", given.name())
+fn mismatch_message(flag_scenario: &Scenario) -> String {
+    format!(
+        "the scenario {} that it was played in differs from --scenario, which has the same name",
+        flag_scenario.name()
+    )
 }

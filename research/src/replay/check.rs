@@ -29,7 +29,7 @@ const TOLERANCE: f64 = 2.5e-4;
 
 struct ReplayedRobot {
     pilot: Pilot,
-    last: Status,
+    last_status: Status,
     /// The time of the first status that is missing from the record. The pilot's state is unknown after that.
     unknown_since: Option<f64>,
     /// In a scenario, the route to the robot's current goal.
@@ -99,9 +99,9 @@ pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
             Entry::Reports(reports) => {
                 for report in reports.iter().filter(|report| report.status.trial.starts_with(&spec.trial_id)) {
                     let Status { robot, boot, .. } = report.status;
-                    let fresh = || ReplayedRobot {
+                    let new_robot = || ReplayedRobot {
                         pilot: inputs.policy.iter().cloned().fold(Pilot::new(robot, boot), Pilot::with_policy),
-                        last: Status {
+                        last_status: Status {
                             boot,
                             trial: report.status.trial.clone(),
                             mode: Mode::Holding,
@@ -110,17 +110,17 @@ pub(super) fn run(trial: &StoredTrial) -> Result<CheckResult> {
                         unknown_since: None,
                         route: None,
                     };
-                    let replayed = robots.entry(robot).or_insert_with(fresh);
+                    let replayed = robots.entry(robot).or_insert_with(new_robot);
                     // A robot that another coordinator took over has rejoined, under a longer trial id.
-                    if replayed.last.boot != boot || replayed.last.trial != report.status.trial {
-                        *replayed = fresh();
+                    if replayed.last_status.boot != boot || replayed.last_status.trial != report.status.trial {
+                        *replayed = new_robot();
                     }
                     if first_difference.is_some() {
                         continue;
                     }
                     let Some(status) = replayed.decide(report, &mut inputs, &history) else { continue };
                     decisions += 1;
-                    if !agree(&status, &report.status) {
+                    if !decisions_agree(&status, &report.status) {
                         let likely_cause = likely_cause(&report.status, spec);
                         first_difference =
                             Some(Difference { recorded: report.clone(), replayed: status, likely_cause });
@@ -166,8 +166,8 @@ impl Output for CheckResult {
                  {likely_cause}",
                 status.robot,
                 status.seq,
-                describe(status),
-                describe(replayed)
+                format_decision(status),
+                format_decision(replayed)
             ),
         };
         for (robot, t) in &self.unchecked_after {
@@ -179,19 +179,19 @@ impl Output for CheckResult {
     }
 }
 
-fn describe(status: &Status) -> String {
+fn format_decision(status: &Status) -> String {
     let Status { mode, wheels, step, travel_angle, .. } = status;
     format!("{} at {:.3}/{:.3} in step {step} towards {travel_angle:.3}", mode.name(), wheels.left, wheels.right)
 }
 
 fn likely_cause(status: &Status, spec: &TrialSpec) -> String {
-    let agent = printable(&status.version, 40);
-    let explanation = match agent == spec.program_version {
+    let version = printable(&status.version, 40);
+    let explanation = match version == spec.program_version {
         true => "If that was an agent of your own, or a controller has changed since, it decides otherwise",
         false => "That is not the release that ran the trial, and another agent decides otherwise",
     };
     format!(
-        "The check repeats the pilot of Jostle {VERSION}, and this robot's agent gave its version as {agent:?}. {explanation}."
+        "The check repeats the pilot of Jostle {VERSION}, and this robot's agent gave its version as {version:?}. {explanation}."
     )
 }
 
@@ -231,29 +231,29 @@ impl ReplayedRobot {
     ) -> Option<Status> {
         let spec = inputs.spec;
         let status = &report.status;
-        let last = std::mem::replace(&mut self.last, status.clone());
-        let seen = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
+        let last_status = std::mem::replace(&mut self.last_status, status.clone());
+        let row_in = |frame: &Frame| frame.robots.iter().find(|robot| robot.id == status.robot).copied();
         // Missing statuses are harmless only if the robot was holding and every skipped observation was a hold order.
         // An observation without a frame is always a hold order.
         let frames = history.iter().map(|context| &context.frame);
-        let skipped = frames.take_while(|frame| frame.seq > last.seq).filter(|frame| frame.seq < status.seq);
-        let is_harmless = last.mode == Mode::Holding && skipped.filter_map(seen).all(|robot| robot.held);
-        if status.handled > last.handled + 1 && !is_harmless {
+        let skipped = frames.take_while(|frame| frame.seq > last_status.seq).filter(|frame| frame.seq < status.seq);
+        let is_harmless = last_status.mode == Mode::Holding && skipped.filter_map(row_in).all(|robot| robot.held);
+        if status.handled > last_status.handled + 1 && !is_harmless {
             self.unknown_since.get_or_insert(report.t);
         }
         if self.unknown_since.is_some() {
             return None;
         }
         self.pilot.handle_time(status.clock);
-        if status.mode == Mode::Idle && status.handled == last.handled {
+        if status.mode == Mode::Idle && status.handled == last_status.handled {
             // A slow link shortens a lease by a delay that the record does not contain.
             self.pilot.end_lease(status.clock);
         }
-        if status.handled > last.handled {
+        if status.handled > last_status.handled {
             let context = history.iter().find(|context| context.frame.seq == status.seq);
             let frame = context.map(|context| &context.frame);
             let back_off = context.and_then(|context| *context.back_offs.get(&status.robot)?);
-            let robot = frame.and_then(seen).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
+            let robot = frame.and_then(row_in).unwrap_or(RobotFrame { held: true, ..RobotFrame::default() });
             let carrot_point = context.and_then(|context| context.carrot_point(status.robot));
             let drive_order = if carrot_point.is_some() { Order::Approach } else { Order::Navigate };
             let brief = inputs.briefs.get(&status.robot).cloned();
@@ -290,10 +290,10 @@ impl ReplayedRobot {
     }
 }
 
-fn agree(replayed_status: &Status, recorded_status: &Status) -> bool {
-    let standing = |status: &Status| matches!(status.mode, Mode::Idle | Mode::Holding);
+fn decisions_agree(replayed_status: &Status, recorded_status: &Status) -> bool {
+    let is_standing = |status: &Status| matches!(status.mode, Mode::Idle | Mode::Holding);
     let numbers = |status: &Status| [status.wheels.left, status.wheels.right, status.travel_angle];
-    (replayed_status.mode == recorded_status.mode || standing(replayed_status) && standing(recorded_status))
+    (replayed_status.mode == recorded_status.mode || is_standing(replayed_status) && is_standing(recorded_status))
         && replayed_status.step == recorded_status.step
         && numbers(replayed_status).into_iter().zip(numbers(recorded_status)).all(|(a, b)| (a - b).abs() <= TOLERANCE)
 }

@@ -101,8 +101,9 @@ fn write_animation(trial: &StoredTrial, physical: bool, path: &Path, job: &Job) 
     })?;
     let frames = thinned.frames;
     let first = frames.first().context("the trial has no frames")?;
-    let lined_up = trial_spec.assignment_order().into_iter().filter_map(|index| first.robots.get(index));
-    let starts: Vec<Start> = lined_up.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
+    let in_assignment_order = trial_spec.assignment_order().into_iter().filter_map(|index| first.robots.get(index));
+    let starts: Vec<Start> =
+        in_assignment_order.map(|robot| Start { id: robot.id.into(), pose: robot.pose() }).collect();
     // A script's trial has no matched simulation, because the record does not contain the script.
     let spec = trial_spec.script.is_none().then(|| matching::matched_spec(trial, physical, job)).transpose()?;
     let simulate = |spec| Simulation::new(spec, trial_spec.seed, RunOptions::starting_at(starts.clone()));

@@ -9,7 +9,7 @@ use jostle_sim_core::controllers::BuiltIn;
 use jostle_sim_core::results::{GOAL_RATE, GOALS, LONGEST_WAIT, SLOWEST_ROBOT_RATE};
 use jostle_sim_core::spec::SimulationSpec;
 
-const NOISES: [f64; 5] = [0.5, 0.75, 1.0, 1.25, 1.5];
+const SIGMAS: [f64; 5] = [0.5, 0.75, 1.0, 1.25, 1.5];
 const TEAM_SIZES: [usize; 10] = [1, 16, 32, 48, 64, 80, 96, 128, 160, 192];
 
 /// One controller's results at each team size.
@@ -26,7 +26,7 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     let mut specs = Vec::new();
     for controller in ControllerSpec::built_ins().chain(ControllerSpec::PLANNERS) {
         let base = base.with(|spec| spec.controller = controller.clone());
-        for &sigma in if controller.uses_sigma() { &NOISES[..] } else { &[0.0] } {
+        for &sigma in if controller.uses_sigma() { &SIGMAS[..] } else { &[0.0] } {
             variants.push((controller.clone(), sigma));
             specs.extend(TEAM_SIZES.map(|n| with_team(&base, n, sigma)));
         }
@@ -36,27 +36,27 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     let mut colours = [0, 2, 5, 3, 1, 4].into_iter().cycle();
     let mut curves = Vec::new();
     for (&(ref controller, sigma), stats) in variants.iter().zip(stats.chunks(TEAM_SIZES.len())) {
-        let rank = NOISES.iter().position(|&noise| noise == sigma).filter(|_| *controller == ControllerSpec::CONSTANT);
+        let rank = SIGMAS.iter().position(|&noise| noise == sigma).filter(|_| *controller == ControllerSpec::CONSTANT);
         let colour = match rank {
-            Some(rank) => Colour::grey(rank, NOISES.len()),
+            Some(rank) => Colour::grey(rank, SIGMAS.len()),
             None => Colour::categorical(colours.next().unwrap_or(0)),
         };
         curves.push(ControllerCurve { controller, sigma, colour, stats });
     }
     let single_robot_rate =
-        curves.iter().filter_map(|entry| entry.stats[0].results[GOAL_RATE].mean()).fold(0.0, f64::max);
-    let rows: Vec<Row> = curves.iter().flat_map(|entry| entry.rows(base.duration, single_robot_rate)).collect();
+        curves.iter().filter_map(|curve| curve.stats[0].results[GOAL_RATE].mean()).fold(0.0, f64::max);
+    let rows: Vec<Row> = curves.iter().flat_map(|curve| curve.rows(base.duration, single_robot_rate)).collect();
     let series = |to_point: &dyn Fn(f64, &TrialStats) -> (f64, f64, f64)| -> Vec<Series> {
-        let points = |entry: &ControllerCurve| {
-            TEAM_SIZES.iter().zip(entry.stats).map(|(&n, stats)| to_point(n as f64, stats)).collect()
+        let points = |curve: &ControllerCurve| {
+            TEAM_SIZES.iter().zip(curve.stats).map(|(&n, stats)| to_point(n as f64, stats)).collect()
         };
         curves
             .iter()
-            .map(|entry| Series {
-                label: entry.label(),
-                colour: entry.colour,
+            .map(|curve| Series {
+                label: curve.label(),
+                colour: curve.colour,
                 mark: Mark::Solid,
-                points: points(entry),
+                points: points(curve),
             })
             .collect()
     };
@@ -77,7 +77,7 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     let best = |controller: ControllerSpec| {
         curves
             .iter()
-            .filter(|entry| *entry.controller == controller)
+            .filter(|curve| *curve.controller == controller)
             .map(ControllerCurve::best_goals_per_cpu_second)
             .fold(0.0, f64::max)
     };

@@ -87,20 +87,20 @@ impl Effort<'_> {
 
 pub(crate) fn run(args: Args, job: &Job) -> Result<ReproduceResult> {
     let effort = Effort { level: 1 + usize::from(args.full) - usize::from(args.draft), seed: args.seed, job };
-    let is_wanted = |name: &str| args.only.is_empty() || args.only.iter().any(|only| only == name);
-    let wants_experiment = is_wanted("fig3") && !args.experiment.is_empty();
+    let is_selected = |name: &str| args.only.is_empty() || args.only.iter().any(|only| only == name);
+    let wants_experiment = is_selected("fig3") && !args.experiment.is_empty();
     let experiment = wants_experiment
         .then(|| matching::published_study(&args.experiment, effort.pick(4, 100, 100), args.seed, job))
         .transpose()?;
     let mut page = Page::new(&args.out, "Noise-enabled goal attainment in crowded collectives, reproduced")?;
-    let grid = effort.pick(
+    let effort_text = effort.pick(
         "This is a draft from short trials.",
         "The grids are coarser than with --full.",
         "The numbers of trials are the paper's.",
     );
-    page.paragraph(&format!("{grid} Bands are one standard error. The seed is {}.", args.seed));
+    page.paragraph(&format!("{effort_text} Bands are one standard error. The seed is {}.", args.seed));
     for (name, add_section) in SECTIONS {
-        if is_wanted(name) {
+        if is_selected(name) {
             add_section(&mut page, effort)?;
         }
         if let (Some(study), "fig2") = (&experiment, name) {

@@ -13,7 +13,7 @@ use jostle_sim_core::theory::Predictions;
 use std::f64::consts::PI;
 
 const SNAPSHOT_TEAM_SIZES: [usize; 4] = [256, 128, 64, 32];
-const SNAPSHOT_NOISES: [f64; 6] = [0.0, 0.5, 1.0, 1.5, 2.0, 2.5];
+const SNAPSHOT_SIGMAS: [f64; 6] = [0.0, 0.5, 1.0, 1.5, 2.0, 2.5];
 const CURVE_TEAM_SIZES: [usize; 7] = [16, 32, 48, 64, 96, 128, 256];
 
 /// Simulated goal rates over team sizes and noise levels.
@@ -51,11 +51,11 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
             mark: Mark::Solid,
             points: of_team_size.map(|(_, sigma, stats)| chart_point(sigma, &stats.results[GOAL_RATE])).collect(),
         });
-        let dilute = theory
+        let dilute_sigmas = theory
             .critical_sigma(n as f64)
             .filter(|&critical| critical < 3.0)
             .map(|critical| steps(critical, 3.0, 0.05));
-        series.push(curve("", colour, Mark::Dashed, &dilute.unwrap_or_default(), |sigma| {
+        series.push(curve("", colour, Mark::Dashed, &dilute_sigmas.unwrap_or_default(), |sigma| {
             theory.goal_rate(n as f64, sigma)
         }));
     }
@@ -86,13 +86,13 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
         ("E: r = 3 m", base.with(|spec| spec.radius = 3.0)),
         ("F: b = 0.25 m", base.with(|spec| spec.step_length = 0.25)),
     ];
-    let mut maps = Vec::new();
+    let mut heat_maps = Vec::new();
     let mut rows = Vec::new();
     let mut table = Vec::new();
     for (name, spec) in settings {
-        let expected = Predictions(&spec).optimum().context("the theory has no optimum")?.n;
+        let predicted_n = Predictions(&spec).optimum().context("the theory has no optimum")?.n;
         // The theory greatly underestimates the best team size for narrow cones.
-        let central_n = expected * if spec.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
+        let central_n = predicted_n * if spec.cone_angle < PI / 2.0 { 2.5 } else { 1.0 };
         let team_sizes =
             steps(0.3, 2.1, effort.pick(0.6, 0.3, 0.15)).iter().map(|share| (share * central_n).round()).collect();
         let diagram = PhaseDiagram::run(
@@ -103,11 +103,11 @@ pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
             |_| effort.pick(1, 3, 20),
             effort,
         )?;
-        maps.push(diagram.heat_map(name)?);
+        heat_maps.push(diagram.heat_map(name)?);
         rows.extend(diagram.rows(&name[..1]));
         table.push([name.into(), diagram.optima_text()?]);
     }
-    page.figure("settings", &panels(&maps, 2), "Each setting changes one parameter of Fig. 2.", &rows)?;
+    page.figure("settings", &panels(&heat_maps, 2), "Each setting changes one parameter of Fig. 2.", &rows)?;
     page.table(["setting", "optimum"], table);
     Ok(())
 }
@@ -154,24 +154,24 @@ impl PhaseDiagram {
     fn heat_map(&self, title: &str) -> Result<String> {
         let theory = Predictions(&self.base);
         let [simulated, predicted] = self.optima()?;
-        let shown = self.sigmas[0]..=self.sigmas[self.sigmas.len() - 1];
+        let sigma_range = self.sigmas[0]..=self.sigmas[self.sigmas.len() - 1];
         let phase_boundary = |critical: &dyn Fn(f64) -> Option<f64>| {
             self.team_sizes
                 .iter()
-                .filter_map(|&n| Some((critical(n).filter(|sigma| shown.contains(sigma))?, n, 0.0)))
+                .filter_map(|&n| Some((critical(n).filter(|sigma| sigma_range.contains(sigma))?, n, 0.0)))
                 .collect()
         };
-        let marks = |label: &str, colour, mark, points| Series {
+        let overlay = |label: &str, colour, mark, points| Series {
             label: label.into(),
             colour: Colour::categorical(colour),
             mark,
             points,
         };
         let series = vec![
-            marks("σ*(n)", 6, Mark::Dots, phase_boundary(&|n| theory.critical_sigma(n))),
-            marks("σ*(n), refined", 1, Mark::Dashed, phase_boundary(&|n| theory.refined_critical_sigma(n))),
-            marks("T: theory's best", 6, Mark::Rings, vec![(predicted.1, predicted.0, 0.0)]),
-            marks("S: simulated best", 5, Mark::Rings, vec![(simulated.1, simulated.0, 0.0)]),
+            overlay("σ*(n)", 6, Mark::Dots, phase_boundary(&|n| theory.critical_sigma(n))),
+            overlay("σ*(n), refined", 1, Mark::Dashed, phase_boundary(&|n| theory.refined_critical_sigma(n))),
+            overlay("T: theory's best", 6, Mark::Rings, vec![(predicted.1, predicted.0, 0.0)]),
+            overlay("S: simulated best", 5, Mark::Rings, vec![(simulated.1, simulated.0, 0.0)]),
         ];
         let column = |&sigma: &f64| {
             self.cells()
@@ -214,15 +214,15 @@ fn draw_snapshots(page: &mut Page, base: &SimulationSpec, effort: Effort) -> Res
     const SIDE: f64 = 150.0;
     const PITCH: f64 = SIDE + 8.0;
     let final_state = |index: usize| {
-        let n = SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_NOISES.len()];
-        let sigma = SNAPSHOT_NOISES[index % SNAPSHOT_NOISES.len()];
+        let n = SNAPSHOT_TEAM_SIZES[index / SNAPSHOT_SIGMAS.len()];
+        let sigma = SNAPSHOT_SIGMAS[index % SNAPSHOT_SIGMAS.len()];
         let mut simulation = Simulation::new(&with_team(base, n, sigma), effort.seed, RunOptions::default())?;
         simulation.advance(u64::MAX);
         Ok((n, sigma, simulation.robots().collect()))
     };
     let final_states: Vec<(usize, f64, Vec<RobotState>)> =
-        effort.job.map(0..SNAPSHOT_TEAM_SIZES.len() * SNAPSHOT_NOISES.len(), final_state)?;
-    let width = 80.0 + PITCH * SNAPSHOT_NOISES.len() as f64;
+        effort.job.map(0..SNAPSHOT_TEAM_SIZES.len() * SNAPSHOT_SIGMAS.len(), final_state)?;
+    let width = 80.0 + PITCH * SNAPSHOT_SIGMAS.len() as f64;
     let height = 62.0 + PITCH * SNAPSHOT_TEAM_SIZES.len() as f64;
     let mut svg = format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="15" text-anchor="middle">"#
@@ -230,12 +230,14 @@ fn draw_snapshots(page: &mut Page, base: &SimulationSpec, effort: Effort) -> Res
     let mut rows = Vec::new();
     let [free, blocked] = [0, 5].map(|index| jostle_pictures::PALETTE[index]);
     for (index, (n, sigma, robots)) in final_states.iter().enumerate() {
-        let column = index % SNAPSHOT_NOISES.len();
-        let line = index / SNAPSHOT_NOISES.len();
+        let column = index % SNAPSHOT_SIGMAS.len();
+        let grid_row = index / SNAPSHOT_SIGMAS.len();
         let left = 80.0 + column as f64 * PITCH;
-        let top = 30.0 + line as f64 * PITCH;
+        let top = 30.0 + grid_row as f64 * PITCH;
         svg += &format!(r##"<rect x="{left}" y="{top}" width="{SIDE}" height="{SIDE}" fill="none" stroke="#888"/>"##);
-        svg.extend((line == 0).then(|| format!(r#"<text x="{}" y="20">σ = {sigma} rad</text>"#, left + SIDE / 2.0)));
+        svg.extend(
+            (grid_row == 0).then(|| format!(r#"<text x="{}" y="20">σ = {sigma} rad</text>"#, left + SIDE / 2.0)),
+        );
         svg.extend((column == 0).then(|| format!(r#"<text x="40" y="{}">n = {n}</text>"#, top + SIDE / 2.0)));
         for robot in robots {
             let x = left + SIDE * robot.pose.x / base.arena.width;

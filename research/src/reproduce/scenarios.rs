@@ -1,4 +1,4 @@
-//! Goal rate against noise in each shipped scenario.
+//! Goal rate against noise in each built-in scenario.
 
 use super::{Effort, NOISE_AXIS, RATE_AXIS, chart, steps};
 use crate::drawing::picture;
@@ -17,7 +17,7 @@ use jostle_sim_core::spec::SimulationSpec;
 /// Each preset's name, description and team sizes.
 const PRESETS: [(&str, &str, [usize; 3]); 2] =
     [("theory", "the paper's model", [8, 24, 48]), ("alphabot", "the physical model", [3, 6, 10])];
-/// The maximum of many noisy means is biased upwards, so it must win by this many standard errors.
+/// The maximum of many noisy means is biased upwards, so it must beat σ = 0 by this many standard errors.
 const SIGNIFICANT_ERRORS: f64 = 3.0;
 
 /// One team in one scenario, at every noise level.
@@ -37,12 +37,14 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
         let mut curves = Vec::new();
         let mut charts = Vec::new();
         for (preset, description, sizes) in PRESETS {
-            let teams =
+            let preset_curves =
                 sizes.map(|n| Curve::simulate(&scenario, preset, n, effort)).into_iter().collect::<Result<Vec<_>>>()?;
-            let series =
-                teams.iter().enumerate().map(|(rank, curve)| curve.series(Colour::sequential(rank, sizes.len())));
+            let series = preset_curves
+                .iter()
+                .enumerate()
+                .map(|(rank, curve)| curve.series(Colour::sequential(rank, sizes.len())));
             charts.push(chart(&format!("{name}: {description}"), NOISE_AXIS, RATE_AXIS, series.collect()).svg()?);
-            curves.extend(teams);
+            curves.extend(preset_curves);
         }
         page.heading(&format!("Scenario: {name}"));
         page.picture(&picture(&scenario_spec(&scenario, "alphabot", 6, 0.0, effort)?, effort.seed, 360.0)?);

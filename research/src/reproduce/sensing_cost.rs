@@ -28,7 +28,7 @@ enum Information {
     Plans,
 }
 
-struct Entry {
+struct ControllerResult {
     information: Information,
     label: String,
     spec: SimulationSpec,
@@ -38,9 +38,9 @@ struct Entry {
 pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     let team_sizes: &[usize] = effort.pick(&[64], &[64, 128], &[64, 128, 192]);
     let trials = effort.pick(2, 20, 40);
-    let by_team_size: Vec<Vec<Entry>> =
+    let by_team_size: Vec<Vec<ControllerResult>> =
         team_sizes.iter().map(|&n| simulate_controllers(n, trials, effort)).collect::<Result<_>>()?;
-    let rows: Vec<Row> = by_team_size.iter().flatten().map(Entry::row).collect();
+    let rows: Vec<Row> = by_team_size.iter().flatten().map(ControllerResult::row).collect();
 
     page.heading("The ladder: what sensing and computing buy");
     page.paragraph(CAVEAT);
@@ -54,7 +54,7 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     page.figure("ladder_cost", &panels(&charts, 2), "The colours are the ladder's: what a robot knows.", &rows)
 }
 
-fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Entry>> {
+fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<ControllerResult>> {
     let base = with_team(&effort.preset("comparison")?, n, 0.0);
     let mut entries = Vec::new();
     for controller in ControllerSpec::built_ins().chain([ControllerSpec::Orca]).chain(ControllerSpec::PLANNERS) {
@@ -67,16 +67,16 @@ fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Ent
             spec.sigma = best_sigma(&spec, effort)?;
             label += &format!(" σ = {}", spec.sigma);
         }
-        entries.push(Entry::new(label, spec));
+        entries.push(ControllerResult::new(label, spec));
     }
     for (stem, bytes) in POLICIES {
         let spec = base.clone().with_policy(Policy::new(stem, bytes.into())?);
-        entries.push(Entry::new(format!("{stem}.onnx"), spec));
+        entries.push(ControllerResult::new(format!("{stem}.onnx"), spec));
     }
     entries.sort_by_key(|entry| entry.information);
     let specs: Vec<SimulationSpec> = entries.iter().map(|entry| entry.spec.clone()).collect();
     let stats = run_settings(&format!("The ladder at n = {n}"), &specs, |_| trials, effort.seed, effort.job)?;
-    Ok(entries.into_iter().zip(stats).map(|(entry, stats)| Entry { stats, ..entry }).collect())
+    Ok(entries.into_iter().zip(stats).map(|(entry, stats)| ControllerResult { stats, ..entry }).collect())
 }
 
 /// Tunes σ on other seeds than the comparison uses, to avoid selection bias.
@@ -89,8 +89,8 @@ fn best_sigma(spec: &SimulationSpec, effort: Effort) -> Result<f64> {
     Ok(specs[best.unwrap_or(0)].sigma)
 }
 
-fn bars(entries: &[Entry]) -> BarChart {
-    let column = |title: &str, unit: &str, bar: &dyn Fn(&Entry) -> (f64, f64, String)| BarColumn {
+fn bars(entries: &[ControllerResult]) -> BarChart {
+    let column = |title: &str, unit: &str, bar: &dyn Fn(&ControllerResult) -> (f64, f64, String)| BarColumn {
         title: title.into(),
         unit: unit.into(),
         bars: entries.iter().map(bar).collect(),
@@ -99,7 +99,7 @@ fn bars(entries: &[Entry]) -> BarChart {
         let (_, mean, error) = chart_point(0.0, estimate);
         (mean, error, format_estimate(estimate, decimals))
     };
-    let cost = |entry: &Entry| (entry.nanoseconds().log10(), 0.0, format!("{:.0}", entry.nanoseconds()));
+    let cost = |entry: &ControllerResult| (entry.nanoseconds().log10(), 0.0, format!("{:.0}", entry.nanoseconds()));
     BarChart {
         title: format!("n = {}", entries[0].spec.n),
         rows: entries
@@ -116,8 +116,8 @@ fn bars(entries: &[Entry]) -> BarChart {
     }
 }
 
-fn cost_chart(entries: &[Entry]) -> Result<String> {
-    let ring = |(letter, entry): (char, &Entry)| Series {
+fn cost_chart(entries: &[ControllerResult]) -> Result<String> {
+    let ring = |(letter, entry): (char, &ControllerResult)| Series {
         label: format!("{letter} {}", entry.label),
         colour: Colour::categorical(entry.information as usize),
         mark: Mark::Rings,
@@ -149,7 +149,7 @@ impl Information {
     }
 }
 
-impl Entry {
+impl ControllerResult {
     fn new(label: String, spec: SimulationSpec) -> Self {
         Self { information: Information::of(&spec), label, spec, stats: TrialStats::default() }
     }

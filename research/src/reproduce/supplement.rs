@@ -18,21 +18,21 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
     const BINS: usize = 28;
     let mut random = Random::new(effort.seed, Purpose::Goals, 0);
     let pairs = effort.pick(2000, 200_000, 2_000_000);
-    let width = FRAC_1_SQRT_2 / BINS as f64;
+    let bin_width = FRAC_1_SQRT_2 / BINS as f64;
     let mut counts = [0.0f64; BINS];
     let mut mean = Estimate::default();
     for _ in 0..pairs {
         let distance = (random.point(1.0) - random.point(1.0)).nearest_image(1.0).length();
-        counts[((distance / width) as usize).min(BINS - 1)] += 1.0;
+        counts[((distance / bin_width) as usize).min(BINS - 1)] += 1.0;
         mean.add(distance);
     }
     // The density at x is the length of the circle of radius x that lies inside the unit square.
     let density = |x: f64| x * (TAU - if x > 0.5 { 8.0 * (0.5 / x).acos() } else { 0.0 });
-    let scale = 1.0 / (f64::from(pairs) * width);
+    let scale = 1.0 / (f64::from(pairs) * bin_width);
     let points: Vec<_> = counts
         .iter()
         .enumerate()
-        .map(|(bin, count)| ((bin as f64 + 0.5) * width, count * scale, count.sqrt() * scale))
+        .map(|(bin, count)| ((bin as f64 + 0.5) * bin_width, count * scale, count.sqrt() * scale))
         .collect();
     let rows: Vec<Row> = points
         .iter()
@@ -193,8 +193,8 @@ fn measured<const N: usize>(
     effort: Effort,
     names: [&str; N],
 ) -> Result<[Estimate; N]> {
-    let (_, all) = measure_trials(spec, trials, effort.seed, effort.job)?;
-    let found: Vec<Estimate> =
-        names.iter().filter_map(|name| Some(all.iter().find(|measure| measure.0 == *name)?.2)).collect();
-    found.try_into().ok().context("a measure is missing")
+    let (_, measures) = measure_trials(spec, trials, effort.seed, effort.job)?;
+    let estimates: Vec<Estimate> =
+        names.iter().filter_map(|name| Some(measures.iter().find(|measure| measure.0 == *name)?.2)).collect();
+    estimates.try_into().ok().context("a measure is missing")
 }

@@ -137,12 +137,12 @@ impl Output for SimResult {
 fn title(spec: &SimulationSpec) -> String {
     let prefix = spec.scenario.as_ref().map_or(String::new(), |scenario| format!("{}, ", scenario.name()));
     let noise = if spec.controller.uses_sigma() { format!(", σ = {}", spec.sigma) } else { String::new() };
-    let label = if spec.controller == ControllerSpec::Orca {
+    let orca_note = if spec.controller == ControllerSpec::Orca {
         " (discs of half the cone's radius, which ignore the cone)"
     } else {
         ""
     };
-    format!("{prefix}{}{label}, n = {}{noise}", spec.controller, spec.n)
+    format!("{prefix}{}{orca_note}, n = {}{noise}", spec.controller, spec.n)
 }
 
 fn animate(spec: &SimulationSpec, seed: u64, from: Option<f64>, path: &Path, job: &Job) -> Result<()> {

@@ -42,12 +42,12 @@ pub(super) fn write(spec: &SimulationSpec, seed: u64, path: &Path, job: &Job) ->
         job.check_cancelled()?;
         let t = simulation.time();
         let robots = simulation.robots().collect::<Vec<_>>();
-        let frames = robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect();
-        let written = recorder.write(Entry::Frame(Frame { t, seq, robots: frames }));
-        for ((now, before), robot) in robots.iter().zip(&previous).zip(1..=RobotId::MAX) {
-            if now.goal_number > before.goal_number {
-                let reached = before.goal;
-                recorder.write(Entry::Goal(Goal { t, robot, number: now.goal_number, x: reached.x, y: reached.y }));
+        let rows = robots.iter().zip(1..=RobotId::MAX).map(robot_frame).collect();
+        let written = recorder.write(Entry::Frame(Frame { t, seq, robots: rows }));
+        for ((current, earlier), robot) in robots.iter().zip(&previous).zip(1..=RobotId::MAX) {
+            if current.goal_number > earlier.goal_number {
+                let reached = earlier.goal;
+                recorder.write(Entry::Goal(Goal { t, robot, number: current.goal_number, x: reached.x, y: reached.y }));
             }
         }
         previous = robots;

@@ -99,12 +99,12 @@ fn plan(grid: Grid, requested_shards: usize, path: PathBuf, launcher: &Launcher,
     Ok(SweepResult::Planned { table: path, script, shards })
 }
 
-/// Runs the `wanted` trials that the table lacks, and appends each batch when it finishes.
+/// Runs the trials that pass `is_in_shard` and that the table lacks, and appends each batch when it finishes.
 fn run_missing(
     grid: &Grid,
     format: Option<u32>,
     path: &Path,
-    wanted: impl Fn((usize, u64)) -> bool,
+    is_in_shard: impl Fn((usize, u64)) -> bool,
     job: &Job,
 ) -> Result<SweepResult> {
     let mut table = SweepTable::new(grid, format)?;
@@ -114,7 +114,7 @@ fn run_missing(
     let resumed = table.rows.len();
     let mut batches = Vec::new();
     for (setting, spec) in table.specs_to_run().into_iter().enumerate() {
-        let is_missing = |&trial: &u64| wanted((setting, trial)) && !table.rows.contains_key(&(setting, trial));
+        let is_missing = |&trial: &u64| is_in_shard((setting, trial)) && !table.rows.contains_key(&(setting, trial));
         let missing: Vec<u64> = (0..grid.trials).filter(is_missing).collect();
         batches.extend(Batch::split(setting, &Arc::new(spec), &missing, job.threads()));
     }
@@ -140,9 +140,9 @@ fn merge(path: &Path) -> Result<SweepResult> {
     let mut table = SweepTable::new(&plan.grid, Some(plan.version))?;
     table.read(path)?;
     (0..plan.shards).try_for_each(|shard| table.read(&slurm::shard_file(path, shard)))?;
-    let all = (0..table.specs.len()).flat_map(|setting| (0..table.trials).map(move |trial| (setting, trial)));
+    let trial_keys = (0..table.specs.len()).flat_map(|setting| (0..table.trials).map(move |trial| (setting, trial)));
     let unfinished: BTreeSet<usize> =
-        all.filter(|key| !table.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
+        trial_keys.filter(|key| !table.rows.contains_key(key)).map(|key| plan.shard_of(key)).collect();
     if !unfinished.is_empty() {
         let list = unfinished.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
         bail!(

@@ -40,16 +40,16 @@ impl SweepTable {
         let specs = grid.specs()?;
         let mut labels = Vec::new();
         let mut quantities = Vec::new();
-        for of_scenario in specs.chunks(specs.len() / grid.scenarios.len().max(1)) {
+        for scenario_specs in specs.chunks(specs.len() / grid.scenarios.len().max(1)) {
             labels.resize(
-                labels.len() + of_scenario.len(),
-                of_scenario[0].scenario.as_ref().map(label).unwrap_or_default(),
+                labels.len() + scenario_specs.len(),
+                scenario_specs[0].scenario.as_ref().map(label).unwrap_or_default(),
             );
-            let measured = of_scenario[0]
+            let scenario_quantities = scenario_specs[0]
                 .resolved_scenario()?
                 .map(|scenario| scenario.empty_summary().quantities())
                 .unwrap_or_default();
-            for (name, _) in measured {
+            for (name, _) in scenario_quantities {
                 if !quantities.contains(&name) {
                     quantities.push(name);
                 }
@@ -96,11 +96,11 @@ impl SweepTable {
             let named = columns.iter().filter(|name| !name.is_empty()).count();
             named == header.len() && header.iter().all(|name| columns.iter().any(|column| column == name))
         };
-        let wanted = match self.has_scenarios() {
+        let required_columns = match self.has_scenarios() {
             true => "this sweep's columns, and each scenario has columns of its own",
             false => "this sweep's columns",
         };
-        let mut csv = Table::open(path, wanted, is_header).with_context(mismatch)?;
+        let mut csv = Table::open(path, required_columns, is_header).with_context(mismatch)?;
         loop {
             let has_row = csv.advance().map_err(Into::into);
             let row = has_row.and_then(|has_row| has_row.then(|| self.read_row(&csv)).transpose());
@@ -117,8 +117,8 @@ impl SweepTable {
     /// Stores a trial's results, and returns their CSV line.
     pub(super) fn add(&mut self, key: (usize, u64), results: &TrialResults, metrics: &Metrics) -> String {
         let results = RESULTS.iter().map(|field| Some((field.get)(results)));
-        let measured: HashMap<String, Option<f64>> = metrics.summary().quantities().into_iter().collect();
-        let quantities = self.quantities.iter().map(|name| measured.get(name).copied().flatten());
+        let scenario_quantities: HashMap<String, Option<f64>> = metrics.summary().quantities().into_iter().collect();
+        let quantities = self.quantities.iter().map(|name| scenario_quantities.get(name).copied().flatten());
         let values: Vec<Option<f64>> = results.chain(quantities).collect();
         let line = self.line(key, &values);
         self.rows.insert(key, values);
@@ -171,8 +171,8 @@ impl SweepTable {
         let label = if self.has_scenarios() { csv.text(column(SCENARIO_COLUMN)?) } else { "" };
         let Some(&setting) = self.settings.get(&setting_key(&spec, label)) else {
             let controller = &spec.controller;
-            let is_in_grid = self.specs.iter().any(|known| known.controller.name() == controller.name());
-            bail!(csv.row_error(match self.labels.iter().any(|known| known == label) {
+            let is_in_grid = self.specs.iter().any(|other| other.controller.name() == controller.name());
+            bail!(csv.row_error(match self.labels.iter().any(|other| other == label) {
                 true if controller.is_policy() && !is_in_grid =>
                     "its policy is another file, or has been trained since",
                 true => "its parameters are not in this grid",
@@ -186,9 +186,10 @@ impl SweepTable {
         let seed = Random::trial_seed(self.seed, trial) as f64;
         ensure!((number("seed")? - seed).abs() <= seed_tolerance * seed, csv.row_error("it is from another --seed"));
         let format = number("format")?;
-        let may_be_first = self.format.is_none() && !self.has_scenarios();
-        let is_known = format == f64::from(self.format()) || (may_be_first && format == f64::from(FIRST_FORMAT));
-        ensure!(is_known, csv.row_error("it is from another release"));
+        let allows_first_format = self.format.is_none() && !self.has_scenarios();
+        let is_expected_format =
+            format == f64::from(self.format()) || (allows_first_format && format == f64::from(FIRST_FORMAT));
+        ensure!(is_expected_format, csv.row_error("it is from another release"));
         let results = RESULTS.iter().map(|field| number(field.name).map(Some));
         let quantities = self.quantities.iter().map(|name| Ok(csv.number(column(name)?)?));
         let values = results.chain(quantities).collect::<Result<_>>()?;

@@ -95,9 +95,9 @@ impl Checkpoint {
             }
         }
         let Self { strategy, best, curve, .. } = &checkpoint;
-        let fits =
+        let has_right_size =
             strategy.has_parameter_count(parameters) && best.iter().all(|best| best.parameters.len() == parameters);
-        ensure!(fits && curve.len() == strategy.generation as usize, "it is damaged");
+        ensure!(has_right_size && curve.len() == strategy.generation as usize, "it is damaged");
         Ok(checkpoint)
     }
 }

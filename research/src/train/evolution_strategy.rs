@@ -43,8 +43,8 @@ impl EvolutionStrategy {
     }
 
     pub(super) fn perturbation(&self, random: &mut Random) -> Perturbation {
-        let size = INITIAL_NOISE * self.decay();
-        Perturbation(self.parameters.iter().map(|_| size * random.normal() as f32).collect())
+        let std_dev = INITIAL_NOISE * self.decay();
+        Perturbation(self.parameters.iter().map(|_| std_dev * random.normal() as f32).collect())
     }
 
     pub(super) fn mirrored_pair(&self, perturbation: &Perturbation) -> [Vec<f32>; 2] {
@@ -67,12 +67,12 @@ impl EvolutionStrategy {
                 .zip(&rank_differences)
                 .map(|(perturbation, difference)| perturbation.0[index] * difference)
                 .sum();
-            let mean = &mut self.first_moment[index];
-            let square = &mut self.second_moment[index];
-            *mean = BETA_1 * *mean + (1.0 - BETA_1) * gradient;
-            *square = BETA_2 * *square + (1.0 - BETA_2) * gradient * gradient;
-            *parameter +=
-                learning_rate * (*mean / bias_correction(BETA_1)) / ((*square / bias_correction(BETA_2)).sqrt() + 1e-8);
+            let first_moment = &mut self.first_moment[index];
+            let second_moment = &mut self.second_moment[index];
+            *first_moment = BETA_1 * *first_moment + (1.0 - BETA_1) * gradient;
+            *second_moment = BETA_2 * *second_moment + (1.0 - BETA_2) * gradient * gradient;
+            *parameter += learning_rate * (*first_moment / bias_correction(BETA_1))
+                / ((*second_moment / bias_correction(BETA_2)).sqrt() + 1e-8);
         }
     }
 
@@ -94,7 +94,7 @@ mod tests {
             let perturbations: Vec<Perturbation> = (0..8).map(|_| strategy.perturbation(&mut random)).collect();
             let scores: Vec<[f64; 2]> = perturbations
                 .iter()
-                .map(|one| strategy.mirrored_pair(one).map(|candidate| score(&candidate)))
+                .map(|perturbation| strategy.mirrored_pair(perturbation).map(|candidate| score(&candidate)))
                 .collect();
             strategy.update(&perturbations, &scores);
         }

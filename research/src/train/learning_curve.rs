@@ -17,9 +17,9 @@ pub(super) fn write(curve: &[GenerationScore], table: &Path, picture: &Path) -> 
     };
     write_table(table, &numbered().map(row).collect::<Vec<Row>>())?;
 
-    let series = |label: &str, kind, mark, value: &dyn Fn(&GenerationScore) -> Option<f64>| Series {
+    let series = |label: &str, colour_index, mark, value: &dyn Fn(&GenerationScore) -> Option<f64>| Series {
         label: label.into(),
-        colour: Colour::categorical(kind),
+        colour: Colour::categorical(colour_index),
         mark,
         points: numbered().filter_map(|(generation, score)| Some((generation.into(), value(score)?, 0.0))).collect(),
     };

@@ -43,14 +43,14 @@ impl Mlp {
     pub(super) fn policy(&self, stem: &str, parameters: &[f32]) -> Result<Policy> {
         let (into_hidden, into_outputs) = parameters.split_at((self.rows() + 1) * self.free_units());
         let row = |number: usize| &into_hidden[number * self.free_units()..][..self.free_units()];
-        let mut first = Layer { weights: Vec::new(), biases: [&[0.0; FIXED_UNITS], row(self.rows())].concat() };
+        let mut hidden_layer = Layer { weights: Vec::new(), biases: [&[0.0; FIXED_UNITS], row(self.rows())].concat() };
         for input in 0..self.sensing.width() + self.memory {
-            first.weights.extend(if input == HEADING_INDEX { [1.0, -1.0] } else { [0.0; FIXED_UNITS] });
-            first.weights.extend(row(self.row_of(input)));
+            hidden_layer.weights.extend(if input == HEADING_INDEX { [1.0, -1.0] } else { [0.0; FIXED_UNITS] });
+            hidden_layer.weights.extend(row(self.row_of(input)));
         }
         let (weights, biases) = into_outputs.split_at(self.hidden * self.outputs());
-        let second = Layer { weights: weights.into(), biases: biases.into() };
-        Ok(Policy::new(stem, encode_dense_network(&[first, second]))?)
+        let output_layer = Layer { weights: weights.into(), biases: biases.into() };
+        Ok(Policy::new(stem, encode_dense_network(&[hidden_layer, output_layer]))?)
     }
 
     fn outputs(&self) -> usize {
@@ -70,15 +70,15 @@ impl Mlp {
     /// fewer parameters train faster.
     fn row_of(&self, input: usize) -> usize {
         let first_wall = OWN_FEATURES + NEIGHBOUR_SLOTS * FEATURES_PER_NEIGHBOUR;
-        let own_rows = OWN_FEATURES + FEATURES_PER_NEIGHBOUR;
-        if self.sensing == Sensing::Cone || input < own_rows {
+        let unshared_rows = OWN_FEATURES + FEATURES_PER_NEIGHBOUR;
+        if self.sensing == Sensing::Cone || input < unshared_rows {
             input
         } else if input < first_wall {
-            own_rows + (input - OWN_FEATURES) % FEATURES_PER_NEIGHBOUR
+            unshared_rows + (input - OWN_FEATURES) % FEATURES_PER_NEIGHBOUR
         } else if input < self.sensing.width() {
-            own_rows + FEATURES_PER_NEIGHBOUR + (input - first_wall) % FEATURES_PER_WALL
+            unshared_rows + FEATURES_PER_NEIGHBOUR + (input - first_wall) % FEATURES_PER_WALL
         } else {
-            own_rows + FEATURES_PER_NEIGHBOUR + FEATURES_PER_WALL + input - self.sensing.width()
+            unshared_rows + FEATURES_PER_NEIGHBOUR + FEATURES_PER_WALL + input - self.sensing.width()
         }
     }
 }

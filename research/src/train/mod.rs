@@ -95,11 +95,11 @@ pub(crate) fn run(args: Args, job: &Job) -> Result<TrainingResult> {
     let spec = args.spec()?;
     let mlp = args.mlp();
     let schedule = TrainingSchedule::new(&spec, mlp, args.seed);
-    let first = schedule.initial_strategy();
-    spec.clone().with_policy(mlp.policy("", &first.parameters)?).validate()?;
+    let initial_strategy = schedule.initial_strategy();
+    spec.clone().with_policy(mlp.policy("", &initial_strategy.parameters)?).validate()?;
 
     let _lock = OutputLock::beside(&args.out, "training")?;
-    let checkpoint = Checkpoint::open(&checkpoint_path(&args.out), settings(&spec, mlp, args.seed), first)?;
+    let checkpoint = Checkpoint::open(&checkpoint_path(&args.out), settings(&spec, mlp, args.seed), initial_strategy)?;
     let mut training = Training { schedule, checkpoint, out: &args.out };
     training.check_output_is_replaceable()?;
     let resumed_from = training.checkpoint.strategy.generation;
@@ -140,9 +140,9 @@ impl Args {
 impl Training<'_> {
     fn check_output_is_replaceable(&self) -> Result<()> {
         let Ok(file) = std::fs::metadata(self.out) else { return Ok(()) };
-        let found = jostle_inputs::policy::open(&self.out.to_string_lossy(), Path::new("")).ok().flatten();
+        let existing_policy = jostle_inputs::policy::open(&self.out.to_string_lossy(), Path::new("")).ok().flatten();
         let is_from_this_training =
-            found.is_some_and(|policy| self.checkpoint.written_hashes.contains(&policy.manifest().sha256));
+            existing_policy.is_some_and(|policy| self.checkpoint.written_hashes.contains(&policy.manifest().sha256));
         ensure!(
             is_from_this_training || (file.is_file() && file.len() == 0),
             "{} exists, and is not from this training; move it, or choose another --out",
@@ -152,10 +152,10 @@ impl Training<'_> {
     }
 
     fn evolve(&mut self, generations: u32, minutes: f64, job: &Job) -> Result<()> {
-        let to_do = generations.saturating_sub(self.checkpoint.strategy.generation);
-        let stage = job.stage("Training", to_do.into());
+        let remaining = generations.saturating_sub(self.checkpoint.strategy.generation);
+        let stage = job.stage("Training", remaining.into());
         let started = Instant::now();
-        for _ in 0..to_do {
+        for _ in 0..remaining {
             let score = self.schedule.run_generation(&mut self.checkpoint.strategy, job)?;
             let generation = self.checkpoint.strategy.generation;
             let is_last = generation == generations || started.elapsed().as_secs_f64() > 60.0 * minutes;
@@ -260,7 +260,7 @@ fn checkpoint_path(out: &Path) -> PathBuf {
 
 fn settings(spec: &SimulationSpec, mlp: Mlp, seed: u64) -> Map<String, Value> {
     let mut settings = parameters_json(spec);
-    let more = [
+    let policy_settings = [
         ("arena", json!(spec.arena.to_string())),
         ("scenario", json!(spec.scenario)),
         ("senses", json!(mlp.sensing.name())),
@@ -268,6 +268,6 @@ fn settings(spec: &SimulationSpec, mlp: Mlp, seed: u64) -> Map<String, Value> {
         ("hidden", json!(mlp.hidden)),
         ("seed", json!(seed)),
     ];
-    settings.extend(more.map(|(name, value)| (name.into(), value)));
+    settings.extend(policy_settings.map(|(name, value)| (name.into(), value)));
     settings
 }

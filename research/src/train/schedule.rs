@@ -90,14 +90,16 @@ impl TrainingSchedule {
     /// which reduces the noise in their comparison.
     pub(super) fn run_generation(&self, strategy: &mut EvolutionStrategy, job: &Job) -> Result<GenerationScore> {
         let trial_set = self.training_set(strategy.generation);
-        let mut random = Random::new(self.series(SeedSeries::Training), Purpose::Trials, strategy.generation.into());
+        let mut random =
+            Random::new(self.series_seed(SeedSeries::Training), Purpose::Trials, strategy.generation.into());
         let perturbations: Vec<Perturbation> =
             (0..PAIRS_PER_GENERATION).map(|_| strategy.perturbation(&mut random)).collect();
-        let series = random.bits();
+        let series_seed = random.bits();
         let candidates: Vec<Vec<f32>> =
             perturbations.iter().flat_map(|perturbation| strategy.mirrored_pair(perturbation)).collect();
-        let run =
-            |parameters: &Vec<f32>| trial_set.goal_rate(&self.mlp.policy("", parameters)?, series, 0..trial_set.trials);
+        let run = |parameters: &Vec<f32>| {
+            trial_set.goal_rate(&self.mlp.policy("", parameters)?, series_seed, 0..trial_set.trials)
+        };
         let scores = job.map(&candidates, run)?;
         strategy.update(&perturbations, scores.as_chunks().0);
         Ok(GenerationScore {
@@ -109,7 +111,7 @@ impl TrainingSchedule {
 
     /// The mean goal rate over the evaluation trials, which are the same in every generation.
     pub(super) fn evaluate(&self, policy: &Policy, job: &Job) -> Result<f64> {
-        let run = |trial| self.evaluation.goal_rate(policy, self.series(SeedSeries::Evaluation), trial..trial + 1);
+        let run = |trial| self.evaluation.goal_rate(policy, self.series_seed(SeedSeries::Evaluation), trial..trial + 1);
         let rates = job.map(0..self.evaluation.trials, run)?;
         Ok(rates.iter().sum::<f64>() / rates.len() as f64)
     }
@@ -117,7 +119,7 @@ impl TrainingSchedule {
     /// The seed with which `jostle sim` reproduces the final score.
     pub(super) fn final_seed(&self) -> u64 {
         // 32 bits are short enough to type.
-        self.series(SeedSeries::Final) >> 32
+        self.series_seed(SeedSeries::Final) >> 32
     }
 
     /// Scores the policy on full-length trials with held-out seeds.
@@ -130,8 +132,8 @@ impl TrainingSchedule {
         if (generations_done + 1).is_multiple_of(CROWDED_INTERVAL) { &self.crowded } else { &self.training }
     }
 
-    fn series(&self, seeds: SeedSeries) -> u64 {
-        Random::trial_seed(!self.seed, seeds as u64)
+    fn series_seed(&self, series: SeedSeries) -> u64 {
+        Random::trial_seed(!self.seed, series as u64)
     }
 }
 
@@ -152,16 +154,16 @@ impl TrialSet {
         }
         // Count goals from the start. The start-up transient is the same for all candidates.
         spec.measure_from = 0.0;
-        let one = Self { spec, trials: 1 };
-        Self { trials: (work / one.work()).round().clamp(1.0, 200.0) as u64, ..one }
+        let single_trial = Self { spec, trials: 1 };
+        Self { trials: (work / single_trial.work()).round().clamp(1.0, 200.0) as u64, ..single_trial }
     }
 
     fn work(&self) -> f64 {
         self.spec.n as f64 * self.spec.ticks() as f64 * self.trials as f64
     }
 
-    fn goal_rate(&self, policy: &Policy, series: u64, trials: std::ops::Range<u64>) -> Result<f64> {
-        let seeds: Vec<u64> = trials.map(|trial| Random::trial_seed(series, trial)).collect();
+    fn goal_rate(&self, policy: &Policy, series_seed: u64, trials: std::ops::Range<u64>) -> Result<f64> {
+        let seeds: Vec<u64> = trials.map(|trial| Random::trial_seed(series_seed, trial)).collect();
         let all_results = run_trials(&self.spec.clone().with_policy(policy.clone()), &seeds, InstructionSet::widest())?;
         Ok(all_results.iter().map(|(results, _)| results.rates.goal_rate).sum::<f64>() / seeds.len() as f64)
     }

@@ -19,7 +19,7 @@ const ROBOT_FRAMES: [&str; 2] = ["base_link", "base_footprint"];
 const MIN_POSES: usize = 10;
 /// In poses per second. A slower topic is not a robot's track.
 const MIN_POSE_RATE: f64 = 1.5;
-/// In seconds. If the robots' clocks differ by more, they are synchronised to the recorder's clock.
+/// In seconds. If the robots' clocks differ by more, all are synchronised to the recorder's clock.
 const MAX_CLOCK_SKEW: f64 = 0.1;
 const MAX_TRANSFORM_DEPTH: usize = 8;
 
@@ -28,7 +28,7 @@ struct Bag {
     /// Indexed like `MESSAGE_TYPES`. A track is a topic, or a frame of the TF tree.
     tracks: [Tracks; MESSAGE_TYPES.len()],
     /// For each message type, the coordinate frames that its poses are given in.
-    parents: [BTreeSet<String>; MESSAGE_TYPES.len()],
+    parent_frames: [BTreeSet<String>; MESSAGE_TYPES.len()],
     /// For each track, the minimum delay from a message's stamp to its recording, in seconds.
     delays: BTreeMap<String, f64>,
     /// Each TF frame's latest pose in its parent frame.
@@ -47,7 +47,7 @@ pub(super) fn read(files: &[PathBuf], flags: &ImportFlags, selection: &Selection
         }
     }
     let name = files[0].display().to_string();
-    let (kind, tracks) = bag.choose_tracks(flags, &mut notes).with_context(|| format!("cannot use {name}"))?;
+    let (type_index, tracks) = bag.choose_tracks(flags, &mut notes).with_context(|| format!("cannot use {name}"))?;
     let topics = abbreviated_list(tracks.iter().map(|track| &track.name));
     let raw = RawTrial {
         path: files[0].clone(),
@@ -59,8 +59,8 @@ pub(super) fn read(files: &[PathBuf], flags: &ImportFlags, selection: &Selection
             columns: vec![
                 ("time", "the stamp, or else the time of recording".into()),
                 ("robot", topics),
-                ("position", MESSAGE_TYPES[kind].into()),
-                ("heading", MESSAGE_TYPES[kind].into()),
+                ("position", MESSAGE_TYPES[type_index].into()),
+                ("heading", MESSAGE_TYPES[type_index].into()),
             ],
             rows: bag.messages,
             notes,
@@ -77,7 +77,8 @@ pub(super) fn read(files: &[PathBuf], flags: &ImportFlags, selection: &Selection
 
 impl Bag {
     fn add_message(&mut self, message: &BagMessage) -> Result<()> {
-        let Some(kind) = MESSAGE_TYPES.iter().position(|kind| message.kind.rsplit('/').next() == Some(kind)) else {
+        let Some(type_index) = MESSAGE_TYPES.iter().position(|name| message.kind.rsplit('/').next() == Some(name))
+        else {
             if self.other_topics.len() < 100 {
                 self.other_topics.insert(printable(message.topic, 60));
             }
@@ -91,12 +92,12 @@ impl Bag {
             .with_context(|| format!("a message on {} is damaged", printable(message.topic, 60)))?;
         self.messages += 1;
         for mut pose in poses {
-            let recorded = 1e-9 * message.log_time as f64;
-            let t = if pose.stamp > 0.0 { pose.stamp } else { recorded };
+            let recording_time = 1e-9 * message.log_time as f64;
+            let t = if pose.stamp > 0.0 { pose.stamp } else { recording_time };
             let mut name = message.topic.to_string();
-            if MESSAGE_TYPES[kind] == "PoseArray" {
+            if MESSAGE_TYPES[type_index] == "PoseArray" {
                 name += &format!("/{}", pose.child);
-            } else if MESSAGE_TYPES[kind] == "TFMessage" {
+            } else if MESSAGE_TYPES[type_index] == "TFMessage" {
                 // Robots with separate TF topics may use the same frame names, so the topic's namespace is added.
                 let namespace =
                     message.topic.trim_start_matches('/').trim_end_matches("_static").trim_end_matches("tf");
@@ -106,14 +107,14 @@ impl Bag {
                 name.clone_from(&pose.child);
             }
             let delay = self.delays.entry(name.clone()).or_insert(f64::INFINITY);
-            *delay = delay.min(recorded - t);
+            *delay = delay.min(recording_time - t);
             let point = TrackPoint::new(t, pose.position).with_quaternion(pose.rotation);
-            let track = self.tracks[kind].track_for_pose(&name)?;
-            if pose.position.iter().all(|length| length.abs() < 1e15) {
+            let track = self.tracks[type_index].track_for_pose(&name)?;
+            if pose.position.iter().all(|coordinate| coordinate.abs() < 1e15) {
                 track.points.push(point);
             }
-            if self.parents[kind].len() < 100 {
-                self.parents[kind].insert(pose.parent);
+            if self.parent_frames[type_index].len() < 100 {
+                self.parent_frames[type_index].insert(pose.parent);
             }
         }
         Ok(())
@@ -138,7 +139,7 @@ impl Bag {
     }
 
     fn choose_tracks(&mut self, flags: &ImportFlags, notes: &mut Vec<String>) -> Result<(usize, Vec<Track>)> {
-        let all: Vec<String> =
+        let track_names: Vec<String> =
             self.tracks.iter().flat_map(|tracks| &tracks.list).map(|track| track.name.clone()).collect();
         for tracks in &mut self.tracks {
             if flags.robots.is_empty() {
@@ -148,26 +149,29 @@ impl Bag {
                 tracks.list.retain(|track| flags.robots.iter().any(|name| name.eq_ignore_ascii_case(&track.name)));
             }
         }
-        let others = abbreviated_list(all.iter().chain(&self.other_topics).collect::<Vec<_>>().iter());
-        let count = |kind: &usize| self.tracks[*kind].list.len();
-        let kind = (0..MESSAGE_TYPES.len()).rev().max_by_key(count).filter(|kind| count(kind) > 0);
-        let kind = kind.with_context(|| {
+        let all_names = abbreviated_list(track_names.iter().chain(&self.other_topics).collect::<Vec<_>>().iter());
+        let track_count = |type_index: &usize| self.tracks[*type_index].list.len();
+        let type_index =
+            (0..MESSAGE_TYPES.len()).rev().max_by_key(track_count).filter(|type_index| track_count(type_index) > 0);
+        let type_index = type_index.with_context(|| {
             format!(
-                "none of {others} has a moving robot's poses, twice a second or more, as one of {}",
+                "none of {all_names} has a moving robot's poses, twice a second or more, as one of {}",
                 MESSAGE_TYPES.join(", ")
             )
         })?;
-        let mut tracks = std::mem::take(&mut self.tracks[kind].list);
+        let mut tracks = std::mem::take(&mut self.tracks[type_index].list);
         self.synchronise_clocks(&mut tracks, notes);
-        let unused: Vec<&String> = all.iter().filter(|name| tracks.iter().all(|track| track.name != **name)).collect();
+        let unused: Vec<&String> =
+            track_names.iter().filter(|name| tracks.iter().all(|track| track.name != **name)).collect();
         notes.extend(
             (!unused.is_empty()).then(|| format!("{} are not used (see --robots)", abbreviated_list(unused.iter()))),
         );
-        let has_own_origins = tracks.len() > 1 && self.parents[kind].iter().any(|frame| frame.contains("odom"));
+        let has_own_origins =
+            tracks.len() > 1 && self.parent_frames[type_index].iter().any(|frame| frame.contains("odom"));
         notes.extend(has_own_origins.then(|| {
             "odometry often starts at each robot's own origin, and then the distances between robots are wrong".into()
         }));
-        Ok((kind, tracks))
+        Ok((type_index, tracks))
     }
 
     fn synchronise_clocks(&self, tracks: &mut [Track], notes: &mut Vec<String>) {
@@ -194,16 +198,16 @@ fn could_be_a_robot(track: &Track) -> bool {
 fn keep_one_per_robot(tracks: &mut Vec<Track>) {
     let names: Vec<String> = tracks.iter().map(|track| track.name.clone()).collect();
     let is_a_variant = |name: &str| {
-        names.iter().any(|plain| {
-            name.strip_prefix(plain)
+        names.iter().any(|base_name| {
+            name.strip_prefix(base_name)
                 .is_some_and(|rest| rest.starts_with(['_', '/']) && !rest.contains(char::is_numeric))
         })
     };
     let count = |suffix: &str| names.iter().filter(|name| name.ends_with(suffix)).count();
-    let base = ROBOT_FRAMES.into_iter().find(|frame| count(frame) > 0);
+    let base_frame = ROBOT_FRAMES.into_iter().find(|frame| count(frame) > 0);
     // The most common last segment, such as `/pose` in `/bot1/pose` and `/bot2/pose`.
     let last_parts = names.iter().filter_map(|name| Some(&name[name.rfind('/')?..]));
-    let shared = last_parts.rev().max_by_key(|part| count(part)).filter(|part| count(part) > 1);
-    let suffix = base.or(shared).unwrap_or_default();
+    let common_suffix = last_parts.rev().max_by_key(|part| count(part)).filter(|part| count(part) > 1);
+    let suffix = base_frame.or(common_suffix).unwrap_or_default();
     tracks.retain(|track| track.name.ends_with(suffix) && !is_a_variant(&track.name));
 }

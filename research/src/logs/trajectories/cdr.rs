@@ -30,11 +30,11 @@ struct Reader<'a> {
     is_little_endian: bool,
 }
 
-/// `kind` is the full type name, such as `geometry_msgs/msg/Pose`. Returns `None` if the message is damaged.
-pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
-    let ([0, order @ (0 | 1), ..], data) = message.split_first_chunk::<4>()? else { return None };
-    let mut reader = Reader { data, offset: 0, is_little_endian: *order == 1 };
-    let pose = match kind.rsplit('/').next()? {
+/// `type_name` includes the package, such as `geometry_msgs/msg/Pose`. Returns `None` if the message is damaged.
+pub(super) fn poses(type_name: &str, message: &[u8]) -> Option<Vec<RosPose>> {
+    let ([0, byte_order @ (0 | 1), ..], data) = message.split_first_chunk::<4>()? else { return None };
+    let mut reader = Reader { data, offset: 0, is_little_endian: *byte_order == 1 };
+    let pose = match type_name.rsplit('/').next()? {
         "TFMessage" => {
             let count = Some(reader.u32()?).filter(|&count| count <= MAX_TRANSFORMS)?;
             return (0..count).map(|_| reader.stamped(true)).collect();
@@ -54,7 +54,7 @@ pub(super) fn poses(kind: &str, message: &[u8]) -> Option<Vec<RosPose>> {
         }
         "TransformStamped" | "Odometry" => reader.stamped(true)?,
         "PoseStamped" | "PoseWithCovarianceStamped" => reader.stamped(false)?,
-        "Pose" if kind.starts_with("turtlesim") => planar_pose([reader.f32()?, reader.f32()?, reader.f32()?]),
+        "Pose" if type_name.starts_with("turtlesim") => planar_pose([reader.f32()?, reader.f32()?, reader.f32()?]),
         "Pose" => RosPose { position: reader.f64_array()?, rotation: reader.f64_array()?, ..RosPose::default() },
         _ => planar_pose(reader.f64_array()?),
     };

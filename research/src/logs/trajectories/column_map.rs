@@ -24,13 +24,14 @@ pub(super) struct ColumnMap {
 }
 
 /// Whether a row could be the header of a table of poses.
-pub(super) fn is_header(columns: &[String], given: &[String]) -> bool {
-    let has = |wanted: Component, key: &str| {
-        let named = given.iter().filter_map(|entry| entry.split_once('=')).find(|(role, _)| role.trim() == key);
-        match named.filter(|(_, name)| name.trim().parse::<usize>().is_err()) {
+pub(super) fn is_header(columns: &[String], overrides: &[String]) -> bool {
+    let has = |required: Component, key: &str| {
+        let overridden =
+            overrides.iter().filter_map(|entry| entry.split_once('=')).find(|(role, _)| role.trim() == key);
+        match overridden.filter(|(_, name)| name.trim().parse::<usize>().is_err()) {
             Some((_, name)) => columns.contains(&column_name(name)),
             None => {
-                columns.iter().any(|column| component_of(column).is_some_and(|(component, ..)| component == wanted))
+                columns.iter().any(|column| component_of(column).is_some_and(|(component, ..)| component == required))
             }
         }
     };
@@ -38,8 +39,8 @@ pub(super) fn is_header(columns: &[String], given: &[String]) -> bool {
 }
 
 impl ColumnMap {
-    /// `columns` are the names after the dialect's renaming. `given` is the value of `--columns`.
-    pub(super) fn of(table: &Table, columns: &[String], given: &[String]) -> Result<Self> {
+    /// `columns` are the names after the dialect's renaming. `overrides` is the value of `--columns`.
+    pub(super) fn of(table: &Table, columns: &[String], overrides: &[String]) -> Result<Self> {
         let mut column_map = Self {
             time: column_names::find(columns, TIME)
                 .or_else(|| columns.iter().position(|column| column.ends_with("header_stamp_sec"))),
@@ -64,7 +65,7 @@ impl ColumnMap {
         } else {
             column_map.bodies = vec![single_body(columns, column_map.bodies)];
         }
-        given.iter().try_for_each(|entry| column_map.apply_override(entry, table))?;
+        overrides.iter().try_for_each(|entry| column_map.apply_override(entry, table))?;
         Ok(column_map)
     }
 
@@ -78,8 +79,8 @@ impl ColumnMap {
     pub(super) fn missing(&self, counts_rows: bool) -> Vec<&'static str> {
         let lacks = |component| !self.bodies[0].components.contains_key(&component);
         let lacks_time = self.time.or(self.frame).is_none() && !counts_rows;
-        let needs = [("time", lacks_time), ("x", lacks(Component::X)), ("y", lacks(Component::Y))];
-        needs.into_iter().filter(|(_, is_missing)| *is_missing).map(|(name, _)| name).collect()
+        let requirements = [("time", lacks_time), ("x", lacks(Component::X)), ("y", lacks(Component::Y))];
+        requirements.into_iter().filter(|(_, is_missing)| *is_missing).map(|(name, _)| name).collect()
     }
 
     fn apply_override(&mut self, entry: &str, table: &Table) -> Result<()> {
@@ -126,8 +127,8 @@ impl ColumnMap {
     }
 }
 
-/// Groups the pose columns by owner, in the table's order. If an owner has two columns for one component, the preferred
-/// name wins.
+/// Groups the pose columns by owner (the `r1` in `r1_x`), in the table's order.
+/// If an owner has two columns for one component, the preferred name wins.
 fn owners(columns: &[String]) -> Vec<Body> {
     let mut components: Vec<_> =
         columns.iter().enumerate().filter_map(|(column, name)| Some((column, component_of(name)?))).collect();
@@ -146,10 +147,10 @@ fn owners(columns: &[String]) -> Vec<Body> {
 
 /// Whether `owner` could name a robot. For example, `d_x` is a difference in a table that also has `x`, but robot `d`'s
 /// position in one that has `c_x`.
-fn could_be_a_robot(owner: &str, all: &[String]) -> bool {
+fn could_be_a_robot(owner: &str, owners: &[String]) -> bool {
     let words: Vec<&str> = owner.split('_').collect();
-    let rest: Vec<&str> = words.iter().copied().filter(|word| !AMBIGUOUS_WORDS.contains(word)).collect();
-    let qualifies_another = rest.len() < words.len() && all.contains(&rest.join("_"));
+    let unambiguous_words: Vec<&str> = words.iter().copied().filter(|word| !AMBIGUOUS_WORDS.contains(word)).collect();
+    let qualifies_another = unambiguous_words.len() < words.len() && owners.contains(&unambiguous_words.join("_"));
     let is_a_symbol = words.len() > 1 && AMBIGUOUS_WORDS.contains(&words[0]);
     !qualifies_another && !is_a_symbol && !words.iter().any(|word| NON_POSITION_WORDS.contains(word))
 }
@@ -165,8 +166,8 @@ fn bodies(columns: &[String]) -> Vec<Body> {
 /// rotation with the shortest owner name is used.
 fn single_body(columns: &[String], bodies: Vec<Body>) -> Body {
     let owners = owners(columns);
-    let plainest = bodies.into_iter().min_by_key(|body| !body.name.is_empty());
-    let mut body = plainest.or_else(|| owners.iter().find(|owner| owner.name.is_empty()).cloned()).unwrap_or_default();
+    let preferred = bodies.into_iter().min_by_key(|body| !body.name.is_empty());
+    let mut body = preferred.or_else(|| owners.iter().find(|owner| owner.name.is_empty()).cloned()).unwrap_or_default();
     let has_rotation = |body: &Body| body.components.keys().any(|&component| component >= Component::Heading);
     let with_rotation = owners.iter().filter(|owner| has_rotation(owner)).min_by_key(|owner| owner.name.len());
     if let Some(other) = with_rotation

@@ -146,11 +146,11 @@ const UNITS: [(Names, f64); 13] = [
 
 /// Splits a unit suffix off a column name.
 pub(crate) fn split_unit(name: &str) -> (&str, Option<Unit>) {
-    let known = |(bare, word): (_, &str)| {
+    let parse_unit = |(stem, word): (_, &str)| {
         let (names, size) = UNITS.iter().find(|(names, _)| names.contains(&word))?;
-        Some((bare, Some(Unit { name: names[0], size: *size })))
+        Some((stem, Some(Unit { name: names[0], size: *size })))
     };
-    name.rsplit_once('_').and_then(known).unwrap_or((name, None))
+    name.rsplit_once('_').and_then(parse_unit).unwrap_or((name, None))
 }
 
 /// The index of the column that matches the earliest of `names`.
@@ -161,17 +161,17 @@ pub(super) fn find(columns: &[String], names: Names) -> Option<usize> {
 /// Parses a column name into its pose component, its owner, and the name's rank among the synonyms. The owner is `r1`
 /// in `x_r1` and `r1_x`, `1` in `x1`, and empty in `x`.
 pub(super) fn component_of(column: &str) -> Option<(Component, &str, usize)> {
-    let bare = split_unit(column).0;
-    let is_a_break = |c: char| c == '_' || c.is_ascii_digit();
+    let stem = split_unit(column).0;
+    let is_boundary = |c: char| c == '_' || c.is_ascii_digit();
     let owner = |name: &str| {
-        let after = bare.strip_prefix(name).filter(|rest| rest.starts_with(is_a_break));
-        let before = bare.strip_suffix(name).filter(|rest| rest.ends_with(is_a_break));
-        if bare == name { Some("") } else { before.or(after).filter(|_| name != "a") }
+        let after = stem.strip_prefix(name).filter(|rest| rest.starts_with(is_boundary));
+        let before = stem.strip_suffix(name).filter(|rest| rest.ends_with(is_boundary));
+        if stem == name { Some("") } else { before.or(after).filter(|_| name != "a") }
     };
-    let all = COMPONENT_NAMES
+    let synonyms = COMPONENT_NAMES
         .iter()
         .flat_map(|(component, names)| names.iter().enumerate().map(move |(rank, name)| (*component, rank, name)));
-    let fitting = all.filter_map(|(component, rank, name)| Some((component, owner(name)?, rank)));
-    let (component, owner, rank) = fitting.min_by_key(|(_, owner, _)| owner.len())?;
+    let candidates = synonyms.filter_map(|(component, rank, name)| Some((component, owner(name)?, rank)));
+    let (component, owner, rank) = candidates.min_by_key(|(_, owner, _)| owner.len())?;
     Some((component, owner.trim_matches('_'), rank))
 }

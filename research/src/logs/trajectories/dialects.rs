@@ -28,7 +28,7 @@ impl Dialect {
     }
 }
 
-fn declare(bodies: &mut Vec<String>, name: &str) -> String {
+fn declare_body(bodies: &mut Vec<String>, name: &str) -> String {
     if bodies.last().is_none_or(|last| last != name) {
         bodies.push(name.into());
     }
@@ -47,40 +47,40 @@ fn numbered_repeats(columns: &[String]) -> Vec<String> {
 
 pub(super) fn of(table: &Table) -> Result<Dialect> {
     let has = |name: &str| table.find(&[name]).is_some();
-    let above = table.rows_above();
-    let plain = Dialect {
+    let rows_above = table.rows_above();
+    let generic = Dialect {
         columns: numbered_repeats(&table.columns),
         frame_rate: stated_rate(table.lines_above()),
         ..Dialect::default()
     };
-    let named = |name, rename: &dyn Fn(&str) -> String| Dialect {
+    let renaming_dialect = |name, rename: &dyn Fn(&str) -> String| Dialect {
         name: Some(name),
         columns: table.columns.iter().map(|column| rename(column)).collect(),
         ..Dialect::default()
     };
     let motive_start =
-        above.iter().position(|row| row.first().is_some_and(|cell| column_name(cell) == "format_version"));
+        rows_above.iter().position(|row| row.first().is_some_and(|cell| column_name(cell) == "format_version"));
     Ok(if let Some(start) = motive_start {
-        motive(table, &above[start..])?
+        motive(table, &rows_above[start..])?
     } else if has("sub_frame") {
-        vicon(table, &above)?
+        vicon(table, &rows_above)?
     } else if table.columns.iter().any(|column| column.starts_with("field_")) && has("time") {
-        named("rostopic", &|column| ros_name(column, has("field_header_stamp")))
+        renaming_dialect("rostopic", &|column| ros_name(column, has("field_header_stamp")))
     } else if table.columns.iter().any(|column| column.contains("centroid")) && has("frame") && has("missing") {
         let has_centre = table.columns.iter().any(|column| column.starts_with("x_wcentroid"));
-        Dialect { is_y_down: true, ..named("TRex", &|column| trex_name(column, has_centre)) }
+        Dialect { is_y_down: true, ..renaming_dialect("TRex", &|column| trex_name(column, has_centre)) }
     } else if has("measurement") && has("table")
         || has("name") && has("time") && table.columns[0] == "name" && has("tags")
     {
-        named("InfluxDB", &influx_name)
+        renaming_dialect("InfluxDB", &influx_name)
     } else if table.columns == [""; 8] {
         let columns = ["time_s", "x", "y", "z", "qx", "qy", "qz", "qw"].map(String::from).into();
-        Dialect { name: Some("TUM, by its eight columns"), columns, ..plain }
-    } else if plain.frame_rate.is_some() && table.columns.iter().all(String::is_empty) && table.columns.len() >= 4 {
+        Dialect { name: Some("TUM, by its eight columns"), columns, ..generic }
+    } else if generic.frame_rate.is_some() && table.columns.iter().all(String::is_empty) && table.columns.len() >= 4 {
         let columns = ["id", "frame", "x", "y"].map(String::from).into();
-        Dialect { name: Some("PeTrack, by its frame rate"), columns, ..plain }
+        Dialect { name: Some("PeTrack, by its frame rate"), columns, ..generic }
     } else {
-        plain
+        generic
     })
 }
 
@@ -99,33 +99,33 @@ fn stated_rate(lines: &[String]) -> Option<f64> {
 
 /// OptiTrack Motive. The rows above the header give each column's asset type, its body's name, and whether it is a
 /// position or a rotation.
-fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
+fn motive(table: &Table, rows_above: &[Vec<String>]) -> Result<Dialect> {
     let setting = |key: &str| {
-        let value = above[0].iter().skip_while(|cell| column_name(cell) != key).nth(1);
+        let value = rows_above[0].iter().skip_while(|cell| column_name(cell) != key).nth(1);
         value.map_or(String::new(), |cell| column_name(cell))
     };
-    let row_with = |word: &str| above.iter().position(|row| row.iter().any(|cell| column_name(cell) == word));
-    let kinds = row_with("rigid_body");
+    let row_with = |word: &str| rows_above.iter().position(|row| row.iter().any(|cell| column_name(cell) == word));
+    let types_row = row_with("rigid_body");
     ensure!(
-        kinds.is_some(),
+        types_row.is_some(),
         "it is from Motive, but has no rigid bodies; export them, since a single marker is no robot"
     );
     ensure!(
-        kinds.is_some_and(|row| above[row].len() >= table.columns.len()),
+        types_row.is_some_and(|row| rows_above[row].len() >= table.columns.len()),
         "it is from Motive, but its row of types is shorter than its header"
     );
     let cell = |row: Option<usize>, column: usize| {
-        row.and_then(|row| above.get(row)?.get(column)).map_or(String::new(), |cell| column_name(cell))
+        row.and_then(|row| rows_above.get(row)?.get(column)).map_or(String::new(), |cell| column_name(cell))
     };
     let has_euler_angles = setting("rotation_type") != "quaternion";
-    let quantities = row_with("position");
+    let quantities_row = row_with("position");
     let mut bodies = Vec::new();
     let rename = |(column, axis): (usize, &String)| {
-        if cell(kinds, column) != "rigid_body" {
+        if cell(types_row, column) != "rigid_body" {
             return if column < 2 { axis.clone() } else { String::new() };
         }
-        let body = declare(&mut bodies, &cell(kinds.map(|row| row + 1), column));
-        match cell(quantities, column).as_str() {
+        let body = declare_body(&mut bodies, &cell(types_row.map(|row| row + 1), column));
+        match cell(quantities_row, column).as_str() {
             "position" => format!("{axis}_{body}_{}", setting("length_units")),
             "rotation" if has_euler_angles => format!("r{axis}_{body}_deg"),
             "rotation" => format!("q{axis}_{body}"),
@@ -137,7 +137,7 @@ fn motive(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
 }
 
 /// Vicon. The frame rate has a row of its own, and an object's name appears only above its first column.
-fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
+fn vicon(table: &Table, rows_above: &[Vec<String>]) -> Result<Dialect> {
     ensure!(
         table.columns.iter().any(|column| column.starts_with("tx")),
         "it is from Vicon, but has no objects; export them or their segments, since a single marker is no robot"
@@ -146,18 +146,18 @@ fn vicon(table: &Table, above: &[Vec<String>]) -> Result<Dialect> {
     let mut bodies = Vec::new();
     let mut body = String::new();
     let rename = |(index, column): (usize, &String)| {
-        let title = above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
+        let title = rows_above.last().and_then(|row| row.get(index)).filter(|cell| !cell.is_empty());
         if let Some(title) = title {
             let subject = title.split(':').next().unwrap_or_default();
             let subject = subject.trim_start_matches("Global Angle ").trim_start_matches("(Quaternion) ");
-            body = declare(&mut bodies, subject);
+            body = declare_body(&mut bodies, subject);
         }
         let (axis, unit) = split_unit(column);
         let axis = if has_quaternions { axis.replace('r', "q") } else { axis.into() };
         if body.is_empty() { column.clone() } else { format!("{axis}_{body}_{}", unit.map_or("", |unit| unit.name)) }
     };
     let columns = table.columns.iter().enumerate().map(rename).collect();
-    let frame_rate = above.iter().find_map(|row| row.first()?.replace(',', ".").parse().ok());
+    let frame_rate = rows_above.iter().find_map(|row| row.first()?.replace(',', ".").parse().ok());
     Ok(Dialect { name: Some("Vicon"), columns, bodies, has_short_rows: true, frame_rate, ..Dialect::default() })
 }
 

@@ -1,4 +1,4 @@
-//! Groups single-robot files into trials.
+//! Groups singles, which are raw trials with one robot each, into trials of whole teams.
 
 use super::flags::FileGrouping;
 use super::raw_trial::{MIN_UNIX_TIME, RawTrial};
@@ -9,14 +9,14 @@ use std::collections::BTreeSet;
 const MIN_OVERLAP: f64 = 0.5;
 const RUN_WORDS: [&str; 5] = ["run", "trial", "exp", "take", "rep"];
 
-pub(super) fn into_trials(singles: Vec<RawTrial>, files: Option<FileGrouping>) -> Vec<RawTrial> {
+pub(super) fn into_trials(singles: Vec<RawTrial>, grouping: Option<FileGrouping>) -> Vec<RawTrial> {
     let runs = runs_by_name(&singles);
     let mut trials: Vec<RawTrial> = Vec::new();
     let mut trial_runs: Vec<String> = Vec::new();
     for (single, run) in singles.into_iter().zip(runs) {
-        let is_same_trial = |(trial, trial_run): &(&mut RawTrial, &String)| match files {
+        let is_same_trial = |(trial, trial_run): &(&mut RawTrial, &String)| match grouping {
             _ if trial.trial_label != single.trial_label => false,
-            Some(files) => files == FileGrouping::Together,
+            Some(grouping) => grouping == FileGrouping::Together,
             None => belong_together(trial, &single, **trial_run == run),
         };
         match trials.iter_mut().zip(&trial_runs).find(is_same_trial) {
@@ -44,12 +44,12 @@ fn runs_by_name(singles: &[RawTrial]) -> Vec<String> {
         |raw: &RawTrial| raw.path.to_string_lossy().split(|c: char| !c.is_alphanumeric()).map(String::from).collect();
     let paths: Vec<Vec<String>> = singles.iter().map(words_of).collect();
     let distinct_words = |index: usize| paths.iter().map(|words| words.get(index)).collect::<BTreeSet<_>>().len();
-    let length = paths.first().map_or(0, Vec::len);
+    let word_count = paths.first().map_or(0, Vec::len);
     let folder_of = |raw: &RawTrial| raw.path.parent().map_or(String::new(), |folder| folder.display().to_string());
     let folders: BTreeSet<String> = singles.iter().map(folder_of).collect();
-    let is_a_grid =
-        paths.iter().all(|words| words.len() == length) && (0..length).all(|index| distinct_words(index) < paths.len());
-    let varying: Vec<usize> = (0..length).filter(|&index| distinct_words(index) > 1).collect();
+    let is_a_grid = paths.iter().all(|words| words.len() == word_count)
+        && (0..word_count).all(|index| distinct_words(index) < paths.len());
+    let varying: Vec<usize> = (0..word_count).filter(|&index| distinct_words(index) > 1).collect();
     let names_a_run = |index: &usize| RUN_WORDS.iter().any(|word| paths[0][*index].to_lowercase().starts_with(word));
     let robot_index = varying.iter().copied().rfind(|index| !names_a_run(index));
     match robot_index {

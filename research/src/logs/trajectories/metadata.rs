@@ -22,15 +22,16 @@ pub(super) fn read(
         |name| cell(&[name]).map_or(Ok(None), |(table, column)| table.flag(column)).map(|flag| flag == Some(true));
     let text =
         |name| cell(&[name]).map(|(table, column)| table.text(column).to_string()).filter(|text| !text.is_empty());
-    let word = |name| text(name).map(|text| text.to_lowercase());
+    let lowercase_text = |name| text(name).map(|text| text.to_lowercase());
     ensure!(
         number(&["format"])?.is_none_or(|format| format <= NEWEST_FORMAT.into()),
         "it is from a later release; update Jostle"
     );
 
-    let controller = word("controller").or(selection.controller.clone()).map(ControllerSpec::from).unwrap_or_default();
-    let given_sigma = (selection.sigma.len() == 1).then(|| selection.sigma[0]);
-    let unused_sigma = (!controller.uses_sigma()).then_some(0.0);
+    let controller =
+        lowercase_text("controller").or(selection.controller.clone()).map(ControllerSpec::from).unwrap_or_default();
+    let flag_sigma = (selection.sigma.len() == 1).then(|| selection.sigma[0]);
+    let default_sigma = (!controller.uses_sigma()).then_some(0.0);
     let times = number(&["duration"])?.zip(number(&["measure_from"])?);
     let (duration, measure_from) = times.unwrap_or_default();
     let lost_shares = number(&["lost_share"])?.zip(number(&["worst_robot_lost_share"])?);
@@ -40,11 +41,11 @@ pub(super) fn read(
         id: id.into(),
         campaign: text("campaign").unwrap_or_default(),
         started_ns: text("started").and_then(|text| parse_time(&text).ok()),
-        source: word("source").filter(|_| times.is_some()).unwrap_or("real".into()),
-        status: word("status").filter(|_| times.is_some()).unwrap_or("complete".into()),
+        source: lowercase_text("source").filter(|_| times.is_some()).unwrap_or("real".into()),
+        status: lowercase_text("status").filter(|_| times.is_some()).unwrap_or("complete".into()),
         controller,
         n: 0,
-        sigma: number(&["sigma", "noise", "σ"])?.or(given_sigma).or(unused_sigma).unwrap_or(f64::NAN),
+        sigma: number(&["sigma", "noise", "σ"])?.or(flag_sigma).or(default_sigma).unwrap_or(f64::NAN),
         duration,
         measure_from,
         rules: CommonRules {
@@ -59,7 +60,7 @@ pub(super) fn read(
             lag_compensation: flag("lag_compensation")?,
         },
         is_third_party: times.is_none(),
-        lab_rules: word("lab_rules").unwrap_or_default(),
+        lab_rules: lowercase_text("lab_rules").unwrap_or_default(),
         downtime: lost_shares.map(|(team, worst_robot)| Downtime::new(team, worst_robot)),
         scenario: text("scenario").filter(|_| times.is_some()).unwrap_or_default(),
     })

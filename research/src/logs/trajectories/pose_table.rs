@@ -60,10 +60,10 @@ impl<'a> PoseTable<'a> {
             let dialect = dialects::of(&table)?;
             let column_map = ColumnMap::of(&table, &dialect.columns, &flags.columns)?;
             let missing = column_map.missing(flags.frame_rate.is_some());
-            let found = abbreviated_list((0..table.columns.len()).map(|column| table.label(column)));
+            let column_labels = abbreviated_list((0..table.columns.len()).map(|column| table.label(column)));
             ensure!(
                 missing.is_empty(),
-                "it has no column for {}, among {found}; say which with --columns {}=NAME or NUMBER",
+                "it has no column for {}, among {column_labels}; say which with --columns {}=NAME or NUMBER",
                 missing.join(" or "),
                 missing[0]
             );
@@ -102,8 +102,8 @@ impl<'a> PoseTable<'a> {
         let mut ids = BTreeSet::new();
         while self.advance(trial_rows.as_mut())? {
             let id = optional.trial.map_or(file_name.as_str(), |column| self.table.text(column));
-            if let Some(done) = trial_rows.take_if(|trial_rows| trial_rows.metadata.id != id) {
-                finish(&self, done)?;
+            if let Some(finished_rows) = trial_rows.take_if(|trial_rows| trial_rows.metadata.id != id) {
+                finish(&self, finished_rows)?;
             }
             let trial = match &mut trial_rows {
                 Some(trial) => trial,
@@ -166,18 +166,18 @@ impl<'a> PoseTable<'a> {
     }
 
     fn angle_unit(&self, column: usize) -> Option<f64> {
-        let given = self.flags.degrees.then_some(DEGREE).or(self.flags.radians.then_some(1.0));
-        given.or_else(|| {
+        let flag_unit = self.flags.degrees.then_some(DEGREE).or(self.flags.radians.then_some(1.0));
+        flag_unit.or_else(|| {
             Some(split_unit(self.dialect.columns.get(column)?).1?.size).filter(|size| [1.0, DEGREE].contains(size))
         })
     }
 
     fn units(&self, time_column: &TimeColumn) -> Result<Units> {
         let components = &self.column_map.bodies[0].components;
-        let stated =
+        let header_unit =
             |component: Component| self.dialect.columns.get(components[&component]).and_then(|name| split_unit(name).1);
-        let length = match (self.flags.length_unit, stated(Component::X), stated(Component::Y)) {
-            (Some(given), ..) => given,
+        let length = match (self.flags.length_unit, header_unit(Component::X), header_unit(Component::Y)) {
+            (Some(flag_unit), ..) => flag_unit,
             (_, Some(x), _) if x.size.is_nan() => {
                 bail!("{} is in pixels; give --length-unit", self.table.label(components[&Component::X]))
             }

@@ -53,21 +53,21 @@ pub(super) fn read(table: &Table, body: &Body, rotation: Rotation, t: f64) -> Re
     let point = match rotation {
         Rotation::Angle => TrackPoint { heading: number(Heading)?, ..point },
         Rotation::Quaternion => point.with_quaternion([number(Qx)?, number(Qy)?, number(Qz)?, number(Qw)?]),
-        Rotation::Vector(radians) => point.with_quaternion(of_rotation_vector(vector(radians)?)),
-        Rotation::Euler(radians) => point.with_quaternion(of_euler_angles(vector(radians)?)),
+        Rotation::Vector(radians) => point.with_quaternion(quaternion_of_rotation_vector(vector(radians)?)),
+        Rotation::Euler(radians) => point.with_quaternion(quaternion_of_euler_angles(vector(radians)?)),
         Rotation::None => point,
     };
     Ok(point.position.is_finite().then_some(point))
 }
 
-fn of_rotation_vector([x, y, z]: [f64; 3]) -> [f64; 4] {
+fn quaternion_of_rotation_vector([x, y, z]: [f64; 3]) -> [f64; 4] {
     let angle = x.hypot(y).hypot(z).max(1e-12);
-    let share = (angle / 2.0).sin() / angle;
-    [x * share, y * share, z * share, (angle / 2.0).cos()]
+    let scale = (angle / 2.0).sin() / angle;
+    [x * scale, y * scale, z * scale, (angle / 2.0).cos()]
 }
 
 /// The quaternion of intrinsic x-y-z Euler angles. For a robot on a level floor, the order makes no difference.
-fn of_euler_angles(angles: [f64; 3]) -> [f64; 4] {
+fn quaternion_of_euler_angles(angles: [f64; 3]) -> [f64; 4] {
     let [(sx, cx), (sy, cy), (sz, cz)] = angles.map(|angle| (angle / 2.0).sin_cos());
     [sx * cy * cz + cx * sy * sz, cx * sy * cz - sx * cy * sz, cx * cy * sz + sx * sy * cz, cx * cy * cz - sx * sy * sz]
 }

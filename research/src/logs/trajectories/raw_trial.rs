@@ -43,12 +43,12 @@ impl RawTrial {
         self.tracks.retain(is_chosen);
         ensure!(!self.tracks.is_empty() || !self.has_ids, "it has none of --robots, only {names}");
 
-        let seconds = units.time.unwrap_or_else(|| self.infer_time_unit());
+        let time_unit = units.time.unwrap_or_else(|| self.infer_time_unit());
         let is_y_up = flags.up.map_or_else(|| self.is_y_up(), |up| up == UpAxis::Y);
         if is_y_up {
             self.details.notes.push("y points up, so the floor is x and -z (see --up)".into());
         }
-        let flip = if units.is_y_down { -1.0 } else { 1.0 };
+        let y_sign = if units.is_y_down { -1.0 } else { 1.0 };
         for track in &mut self.tracks {
             for point in &mut track.points {
                 if is_y_up {
@@ -56,17 +56,17 @@ impl RawTrial {
                     point.heading =
                         if point.heading_about_y.is_nan() { point.heading } else { point.heading_about_y.into() };
                 }
-                point.t *= seconds;
+                point.t *= time_unit;
                 point.position = point.position * units.length;
-                point.position.y *= flip;
-                point.heading *= units.angle * flip;
+                point.position.y *= y_sign;
+                point.heading *= units.angle * y_sign;
             }
             track.points.sort_by(|a, b| a.t.total_cmp(&b.t));
             let mut marks = std::mem::take(&mut track.goal_marks);
             marks.sort_by(|a, b| a.0.total_cmp(&b.0));
             self.has_goals |= !marks.is_empty();
             track.goal_times =
-                marks.windows(2).filter(|pair| pair[0].1 != pair[1].1).map(|pair| pair[1].0 * seconds).collect();
+                marks.windows(2).filter(|pair| pair[0].1 != pair[1].1).map(|pair| pair[1].0 * time_unit).collect();
         }
         Ok(self)
     }
@@ -74,7 +74,7 @@ impl RawTrial {
     /// The first and last time, if there are any poses.
     pub(super) fn span(&self) -> Option<(f64, f64)> {
         let spans = self.tracks.iter().filter(|track| !track.points.is_empty()).map(Track::span);
-        spans.reduce(|all, span| (all.0.min(span.0), all.1.max(span.1)))
+        spans.reduce(|total, span| (total.0.min(span.0), total.1.max(span.1)))
     }
 
     /// Recognises Unix time in ms, µs or ns by its magnitude. Other times are taken as seconds.
@@ -98,11 +98,11 @@ impl RawTrial {
             };
             self.tracks.iter().filter_map(of_track).sum::<f64>()
         };
-        let along_z = spread(|point| point.z.into());
+        let z_spread = spread(|point| point.z.into());
         // A robot's height is nearly constant. The last test stops a drifting z from looking like motion when the
         // robots drive along x only.
-        along_z > 0.0
-            && along_z > 4.0 * spread(|point| point.position.y)
-            && along_z > 0.1 * spread(|point| point.position.x)
+        z_spread > 0.0
+            && z_spread > 4.0 * spread(|point| point.position.y)
+            && z_spread > 0.1 * spread(|point| point.position.x)
     }
 }

@@ -95,12 +95,12 @@ fn simulate(spec: &SimulationSpec, random: &mut Random) -> Vec<Row> {
 }
 
 fn inject_fault(rows: &mut Vec<Row>, fault: Fault, spec: &SimulationSpec, random: &mut Random) {
-    let when = random.uniform(10.0, 70.0);
-    let is_during = |row: &Row, seconds: f64| (row.t - when - 3.0 * row.id as f64).rem_euclid(31.0) < seconds;
-    let turn = random.angle();
+    let onset = random.uniform(10.0, 70.0);
+    let is_during = |row: &Row, seconds: f64| (row.t - onset - 3.0 * row.id as f64).rem_euclid(31.0) < seconds;
+    let offset_angle = random.angle();
     match fault {
         Fault::Gaps => rows.retain(|row| !is_during(row, 1.5)),
-        Fault::NewIds => rows.retain(|row| !(when..when + 0.6).contains(&row.t)),
+        Fault::NewIds => rows.retain(|row| !(onset..onset + 0.6).contains(&row.t)),
         Fault::StrayTime => rows.push(Row { t: 86_400.0, ..rows[0] }),
         Fault::FixedMarkers => {
             let times: Vec<f64> = rows.iter().filter(|row| row.id == 0).map(|row| row.t).collect();
@@ -119,21 +119,21 @@ fn inject_fault(rows: &mut Vec<Row>, fault: Fault, spec: &SimulationSpec, random
     for row in rows.iter_mut() {
         match fault {
             Fault::Frozen if is_during(row, 1.5) => {
-                let episode = ((row.t - when - 3.0 * row.id as f64) / 31.0).floor() as i32;
+                let episode = ((row.t - onset - 3.0 * row.id as f64) / 31.0).floor() as i32;
                 row.pose = *last_poses.entry((row.id, episode)).or_insert(row.pose)
             }
             Fault::Flips if random.chance(0.03) => row.pose.heading += std::f64::consts::PI,
             Fault::OffAxle => {
                 row.pose = Pose::new(
-                    row.pose.position() + Vec2::along(row.pose.heading + turn) * (0.2 * spec.speed),
+                    row.pose.position() + Vec2::along(row.pose.heading + offset_angle) * (0.2 * spec.speed),
                     row.pose.heading,
                 )
             }
             Fault::Zeros if is_during(row, 1.0) => row.pose = Pose::default(),
             Fault::Bursts if is_during(row, 0.8) => row.pose.heading += 25.0 * row.t,
-            Fault::Swap if row.id < 2 && row.t > when => row.id = 1 - row.id,
-            Fault::NewIds if row.t > when => row.id += 10,
-            Fault::Offsets => row.pose.heading += turn * (1.0 + row.id as f64),
+            Fault::Swap if row.id < 2 && row.t > onset => row.id = 1 - row.id,
+            Fault::NewIds if row.t > onset => row.id += 10,
+            Fault::Offsets => row.pose.heading += offset_angle * (1.0 + row.id as f64),
             Fault::Mirrored => row.pose.heading *= -1.0,
             Fault::Glitches if random.chance(0.005) => {
                 row.pose = Pose::new(random.point(spec.arena.width), row.pose.heading)
@@ -144,16 +144,16 @@ fn inject_fault(rows: &mut Vec<Row>, fault: Fault, spec: &SimulationSpec, random
 }
 
 /// Returns whether the headings are written.
-fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> bool {
+fn write_files(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> bool {
     let mut pick = |count: u32| random.integer(0, count - 1) as usize;
     let (separator, has_decimal_commas) = [(",", false), (";", true), ("\t", false), ("   ", false)][pick(4)];
     let (unit, length) = [("", 1.0), (" (cm)", 100.0), ("_mm", 1000.0)][pick(3)];
-    let clock = pick(4);
-    let rotation = pick(5);
+    let time_format = pick(4);
+    let rotation_format = pick(5);
     let title = ["", "Run of Tuesday\n\n", "# by our tracker\n"][pick(3)].to_string()
-        + if clock == 3 { "# framerate: 10 fps\n" } else { "" };
-    let time_name = ["t", "Timestamp", "time", "frame"][clock];
-    let time = |t: f64| match clock {
+        + if time_format == 3 { "# framerate: 10 fps\n" } else { "" };
+    let time_name = ["t", "Timestamp", "time", "frame"][time_format];
+    let time = |t: f64| match time_format {
         0 => format!("{t:.1}"),
         1 => format!("{}", 1_700_000_000_000_000_000 + (t * 1e9).round() as i64),
         2 => chrono::DateTime::from_timestamp_millis(1_700_000_000_000 + (t * 1e3).round() as i64)
@@ -162,7 +162,7 @@ fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> 
             .to_string(),
         _ => format!("{:.0}", 10.0 * t),
     };
-    let angle_names = [&["theta"][..], &["Yaw"], &["qx", "qy", "qz", "qw"], &["rx", "ry", "rz"], &[]][rotation];
+    let angle_names = [&["theta"][..], &["Yaw"], &["qx", "qy", "qz", "qw"], &["rx", "ry", "rz"], &[]][rotation_format];
     let names = |owner: &str| {
         let position = ["x", "y"].map(|axis| format!("{owner}{axis}{unit}"));
         position.into_iter().chain(angle_names.iter().map(|name| format!("{owner}{name}"))).collect::<Vec<_>>()
@@ -172,7 +172,7 @@ fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> 
         let heading = wrap_angle(heading);
         let (sin, cos) = (heading / 2.0).sin_cos();
         let angles = [&[heading][..], &[heading.to_degrees()], &[0.0, 0.0, sin, cos], &[0.0, 0.0, heading], &[]]
-            [rotation]
+            [rotation_format]
             .to_vec();
         [x * length, y * length].into_iter().chain(angles).map(|number| format!("{number:.6}")).collect::<Vec<_>>()
     };
@@ -208,7 +208,7 @@ fn write(rows: &mut [Row], shape: Shape, folder: &Path, random: &mut Random) -> 
     !angle_names.is_empty()
 }
 
-fn check(seed: u64) -> Result<(), String> {
+fn check_import(seed: u64) -> Result<(), String> {
     let mut random = Random::new(seed, Purpose::Sensing, 0);
     let spec = random_spec(&mut random);
     let shape = [Shape::Long, Shape::Wide, Shape::FilePerRobot][random.integer(0, 2) as usize];
@@ -220,7 +220,7 @@ fn check(seed: u64) -> Result<(), String> {
     let mut rows = simulate(&spec, &mut random);
     faults.iter().for_each(|&fault| inject_fault(&mut rows, fault, &spec, &mut random));
     let folder = tempfile::tempdir().unwrap();
-    let has_headings = write(&mut rows, shape, folder.path(), &mut random);
+    let has_headings = write_files(&mut rows, shape, folder.path(), &mut random);
 
     let flags =
         Command::parse_from(["jostle", "--arena", &spec.arena.width.to_string(), "--radius", &spec.radius.to_string()])
@@ -236,26 +236,26 @@ fn check(seed: u64) -> Result<(), String> {
     let log = trials[0].pose_log();
     let fit = fit_trial_at_scale(&log.samples, spec.cone(), spec.arena, 0.0, log.scale, None);
     let relative_error = |robots: &[Estimate], truth: f64| {
-        let mut all = Estimate::default();
-        robots.iter().for_each(|robot| all.add_mean_of(robot));
-        all.mean().map_or(f64::INFINITY, |mean| (mean / truth - 1.0).abs())
+        let mut pooled = Estimate::default();
+        robots.iter().for_each(|robot| pooled.add_mean_of(robot));
+        pooled.mean().map_or(f64::INFINITY, |mean| (mean / truth - 1.0).abs())
     };
     let errors = [
         relative_error(&fit.forward_speeds, spec.speed),
         if has_headings { relative_error(&fit.turn_speeds, spec.turn_speed) } else { 0.0 },
     ];
-    let found = (trials.len(), trials[0].metadata.n, trials[0].metadata.duration, log.has_headings);
+    let imported = (trials.len(), trials[0].metadata.n, trials[0].metadata.duration, log.has_headings);
     let is_correct =
-        found == (1, spec.n, 90.0, has_headings) && errors.iter().all(|&relative_error| relative_error < 0.03);
+        imported == (1, spec.n, 90.0, has_headings) && errors.iter().all(|&relative_error| relative_error < 0.03);
     if is_correct {
         Ok(())
     } else {
-        Err(format!("{case}: {found:?} for {} robots, off by {errors:.3?}: {:?}", spec.n, trials[0].details.notes))
+        Err(format!("{case}: {imported:?} for {} robots, off by {errors:.3?}: {:?}", spec.n, trials[0].details.notes))
     }
 }
 
 #[test]
 fn import_recovers_team_and_speeds_from_any_layout_with_any_faults() {
-    let wrong: Vec<String> = (0..SEEDS).filter_map(|seed| check(seed).err()).collect();
-    assert!(wrong.is_empty(), "{} of {SEEDS}:\n{}", wrong.len(), wrong.join("\n"));
+    let failures: Vec<String> = (0..SEEDS).filter_map(|seed| check_import(seed).err()).collect();
+    assert!(failures.is_empty(), "{} of {SEEDS}:\n{}", failures.len(), failures.join("\n"));
 }

@@ -34,8 +34,8 @@ impl TimeColumn {
         stated_rate: Option<f64>,
         flags: &ImportFlags,
     ) -> Result<Self> {
-        let has_a_rate = flags.frame_rate.is_some() && column_map.frame.is_some();
-        let Some(column) = column_map.time.filter(|_| !has_a_rate) else {
+        let uses_frames = flags.frame_rate.is_some() && column_map.frame.is_some();
+        let Some(column) = column_map.time.filter(|_| !uses_frames) else {
             let name = column_map.frame.map_or("the row's number".into(), |column| table.label(column));
             let rate = flags.frame_rate.or(flags.time_unit.map(f64::recip)).or(stated_rate);
             let rate = rate.with_context(|| format!("its only time is {name}; give --frame-rate"))?;
@@ -47,8 +47,8 @@ impl TimeColumn {
         let is_the_fraction = |other: &String| {
             ["nanosec", "nsec", "nsecs"].iter().any(|end| stem.is_some() && other.strip_suffix(end) == stem)
         };
-        let stated = split_unit(name).1.map(|unit| unit.size).or((name == "millis").then_some(1e-3));
-        let unit = flags.time_unit.or(flags.frame_rate.map(f64::recip)).or(stated);
+        let header_unit = split_unit(name).1.map(|unit| unit.size).or((name == "millis").then_some(1e-3));
+        let unit = flags.time_unit.or(flags.frame_rate.map(f64::recip)).or(header_unit);
         let mut description = table.label(column);
         if let Some(unit) = unit.filter(|&unit| unit != 1.0) {
             description += &format!(", in units of {unit} s");
@@ -61,8 +61,9 @@ impl TimeColumn {
         let Some(column) = self.column else { return Ok(Some(row as f64)) };
         let text = table.text(column);
         if text.contains(':') {
-            let unknown = || table.row_error(&format!("{} is no date like 2026-12-21 14:30:00.1", table.label(column)));
-            return Ok(Some(parse_date(text).ok_or_else(unknown)?));
+            let date_error =
+                || table.row_error(&format!("{} is no date like 2026-12-21 14:30:00.1", table.label(column)));
+            return Ok(Some(parse_date(text).ok_or_else(date_error)?));
         }
         let nanoseconds = self.nanoseconds.map_or(Ok(None), |column| table.number(column))?;
         Ok(table.number(column)?.map(|time| time + 1e-9 * nanoseconds.unwrap_or(0.0)).filter(|time| time.is_finite()))

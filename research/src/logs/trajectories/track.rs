@@ -77,10 +77,10 @@ impl TrackPoint {
     pub(super) fn with_quaternion(self, [x, y, z, w]: [f64; 4]) -> Self {
         let x_axis = [w * w + x * x - y * y - z * z, 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)];
         let y_axis = [2.0 * (x * y - w * z), w * w - x * x + y * y - z * z, 2.0 * (y * z + w * x)];
-        let length = x * x + y * y + z * z + w * w;
+        let squared_norm = x * x + y * y + z * z + w * w;
         // Any body axis that is roughly level will do, because the heading offset is estimated later.
-        let level_axis = |up: usize| if x_axis[up].abs() < 0.9 * length { x_axis } else { y_axis };
-        if length < 1e-6 {
+        let level_axis = |up: usize| if x_axis[up].abs() < 0.9 * squared_norm { x_axis } else { y_axis };
+        if squared_norm < 1e-6 {
             return self;
         }
         Self {
@@ -123,7 +123,7 @@ pub(super) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> Option<
 
 /// Joins the first few items with commas, and counts the rest.
 pub(super) fn abbreviated_list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
-    let more = items.len().saturating_sub(MAX_LISTED);
-    let first: Vec<String> = items.take(MAX_LISTED).map(|item| item.to_string()).collect();
-    first.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+    let omitted = items.len().saturating_sub(MAX_LISTED);
+    let listed: Vec<String> = items.take(MAX_LISTED).map(|item| item.to_string()).collect();
+    listed.join(", ") + &if omitted > 0 { format!(" and {omitted} more") } else { String::new() }
 }

@@ -18,8 +18,9 @@ const MIN_OFFSET: f64 = 0.04;
 const MIN_STABLE_TIME: f64 = 1.0;
 /// A track with a larger share of outliers is left unchanged, because its robot may really turn that way.
 const MAX_OUTLIER_SHARE: f64 = 0.2;
-/// A turn is implausible above this multiple of the typical turn speed, plus the next multiple of the heading noise.
+/// A turn is implausible if it is faster than this multiple of the typical turn speed.
 const OUTLIER_TURN_FACTOR: f64 = 3.0;
+/// That test tolerates this multiple of the heading noise.
 const OUTLIER_NOISE_FACTOR: f64 = 8.0;
 /// Each heading is compared with this many poses on each side, and must agree with the majority.
 const VOTING_NEIGHBOURS: usize = 3;
@@ -37,11 +38,11 @@ impl DrivingSegments {
         let drive = |(from, to): (&TrackPoint, &TrackPoint)| {
             ((to.position - from.position).angle(), [from.heading, to.heading])
         };
-        let drives: Vec<_> = track.segments(baseline(motion)).filter(is_driving).map(drive).collect();
+        let driving: Vec<_> = track.segments(baseline(motion)).filter(is_driving).map(drive).collect();
         // Straight segments are preferred, because a marker that is off the axle moves sideways in a turn.
         let straight: Vec<_> =
-            drives.iter().copied().filter(|(_, [from, to])| wrap_angle(to - from).abs() < MIN_TURN).collect();
-        Self(if 4 * straight.len() > drives.len() { straight } else { drives })
+            driving.iter().copied().filter(|(_, [from, to])| wrap_angle(to - from).abs() < MIN_TURN).collect();
+        Self(if 4 * straight.len() > driving.len() { straight } else { driving })
     }
 
     /// The circular mean of the direction of motion minus `factor` times the heading. Its angle is the heading offset,
@@ -65,17 +66,19 @@ fn baseline(motion: MotionStats) -> f64 {
 }
 
 /// The mean of `value` over the robots, weighted by their numbers of segments.
-fn team_mean(all: &[DrivingSegments], value: impl Fn(&DrivingSegments) -> f64) -> f64 {
-    let segments: usize = all.iter().map(|drives| drives.0.len()).sum();
-    all.iter().map(|drives| value(drives) * drives.0.len() as f64).sum::<f64>() / segments as f64
+fn team_mean(segments_by_track: &[DrivingSegments], value: impl Fn(&DrivingSegments) -> f64) -> f64 {
+    let segments: usize = segments_by_track.iter().map(|driving| driving.0.len()).sum();
+    segments_by_track.iter().map(|driving| value(driving) * driving.0.len() as f64).sum::<f64>() / segments as f64
 }
 
 /// Converts the headings from degrees if they then agree better with the motion.
 pub(super) fn find_unit(tracks: &mut [Track], motion: MotionStats, notes: &mut Vec<String>) {
-    let all: Vec<DrivingSegments> = tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
-    let agreement = |unit: f64| team_mean(&all, |drives| drives.agreement(unit).max(drives.agreement(-unit)));
-    let is_large = tracks.iter().flat_map(|track| &track.points).any(|point| point.heading.abs() > 7.0);
-    if is_large && agreement(DEGREE) > agreement(1.0) {
+    let segments_by_track: Vec<DrivingSegments> =
+        tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
+    let agreement =
+        |unit: f64| team_mean(&segments_by_track, |driving| driving.agreement(unit).max(driving.agreement(-unit)));
+    let exceeds_full_turn = tracks.iter().flat_map(|track| &track.points).any(|point| point.heading.abs() > 7.0);
+    if exceeds_full_turn && agreement(DEGREE) > agreement(1.0) {
         tracks.iter_mut().flat_map(|track| &mut track.points).for_each(|point| point.heading *= DEGREE);
         notes.push("the headings are taken for degrees (see --radians)".into());
     }
@@ -83,23 +86,24 @@ pub(super) fn find_unit(tracks: &mut [Track], motion: MotionStats, notes: &mut V
 
 /// Drops poses whose heading spins or flips implausibly fast.
 pub(super) fn drop_bursts(tracks: &mut [Track], motion: MotionStats, turn_speed: f64, notes: &mut Vec<String>) {
-    let slack = MIN_OFFSET + OUTLIER_NOISE_FACTOR * motion_stats::heading_noise(tracks);
+    let tolerance = MIN_OFFSET + OUTLIER_NOISE_FACTOR * motion_stats::heading_noise(tracks);
     let is_plausible_turn = |from: &TrackPoint, to: &TrackPoint| {
         let time = (to.t - from.t).abs().max(motion.interval);
-        wrap_angle(to.heading - from.heading).abs() <= OUTLIER_TURN_FACTOR * turn_speed * time + slack
+        wrap_angle(to.heading - from.heading).abs() <= OUTLIER_TURN_FACTOR * turn_speed * time + tolerance
     };
     let mut dropped = 0;
     let mut unrepaired = Vec::new();
     for track in tracks {
         let agrees = |&(index, point): &(usize, &TrackPoint)| {
             let end = track.points.len().min(index + VOTING_NEIGHBOURS + 1);
-            let around = &track.points[index.saturating_sub(VOTING_NEIGHBOURS)..end];
-            2 * around.iter().filter(|other| is_plausible_turn(point, other)).count() > around.len()
+            let window = &track.points[index.saturating_sub(VOTING_NEIGHBOURS)..end];
+            2 * window.iter().filter(|other| is_plausible_turn(point, other)).count() > window.len()
         };
         let agreeing: Vec<TrackPoint> =
             track.points.iter().enumerate().filter(agrees).map(|(_, point)| *point).collect();
-        let lasts = |stretch: &&[TrackPoint]| stretch[stretch.len() - 1].t - stretch[0].t >= MIN_STABLE_TIME;
-        let stable: Vec<TrackPoint> = agreeing.chunk_by(is_plausible_turn).filter(lasts).flatten().copied().collect();
+        let is_long_enough = |stretch: &&[TrackPoint]| stretch[stretch.len() - 1].t - stretch[0].t >= MIN_STABLE_TIME;
+        let stable: Vec<TrackPoint> =
+            agreeing.chunk_by(is_plausible_turn).filter(is_long_enough).flatten().copied().collect();
         let outliers = track.points.len() - stable.len();
         if outliers as f64 <= MAX_OUTLIER_SHARE * track.points.len() as f64 {
             dropped += outliers;
@@ -131,13 +135,14 @@ pub(super) fn move_to_axle(tracks: &mut [Track], motion: MotionStats, body_diame
                 .then(|| (to.position - from.position).rotated(-chord.angle()) * (1.0 / chord.length()))
         };
         let marker_offsets: Vec<Vec2> = track.segments(baseline(motion)).filter_map(offset_in).collect();
-        let median = |part: &dyn Fn(&Vec2) -> f64| quantile(marker_offsets.iter().map(part), 0.5).unwrap_or(0.0);
+        let median =
+            |component: &dyn Fn(&Vec2) -> f64| quantile(marker_offsets.iter().map(component), 0.5).unwrap_or(0.0);
         let marker_offset =
             Vec2::new(median(&|marker_offset| marker_offset.x), median(&|marker_offset| marker_offset.y));
         // Robots that turn while driving have no fixed centre of rotation.
-        let is_clear = marker_offsets.len() >= 2 * MIN_SEGMENTS
+        let is_consistent = marker_offsets.len() >= 2 * MIN_SEGMENTS
             && median(&|other| other.distance(marker_offset)) < 0.5 * marker_offset.length();
-        if is_clear && (0.05 * body_diameter..0.5 * body_diameter).contains(&marker_offset.length()) {
+        if is_consistent && (0.05 * body_diameter..0.5 * body_diameter).contains(&marker_offset.length()) {
             track
                 .points
                 .iter_mut()
@@ -155,26 +160,27 @@ pub(super) fn move_to_axle(tracks: &mut [Track], motion: MotionStats, body_diame
 
 /// Corrects each track's handedness and offset. Returns false if the headings are unrelated to the motion.
 pub(super) fn align(tracks: &mut [Track], motion: MotionStats, flags: &ImportFlags, notes: &mut Vec<String>) -> bool {
-    let all: Vec<DrivingSegments> = tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
-    let mirror_gain = |drives: &DrivingSegments| drives.agreement(-1.0) - drives.agreement(1.0);
-    let is_team_mirrored = team_mean(&all, mirror_gain) > MIN_AGREEMENT_GAIN;
-    let sense_of = |drives: &DrivingSegments| {
-        let gain = mirror_gain(drives);
-        let is_clear = gain.abs() > 2.0 * MIN_AGREEMENT_GAIN && drives.0.len() >= MIN_SEGMENTS;
-        let found = if is_clear { gain > 0.0 } else { is_team_mirrored };
-        if flags.heading_sense.map_or(found, |sense| sense == HeadingSense::Away) { -1.0 } else { 1.0 }
+    let segments_by_track: Vec<DrivingSegments> =
+        tracks.iter().map(|track| DrivingSegments::of(track, motion)).collect();
+    let mirror_gain = |driving: &DrivingSegments| driving.agreement(-1.0) - driving.agreement(1.0);
+    let is_team_mirrored = team_mean(&segments_by_track, mirror_gain) > MIN_AGREEMENT_GAIN;
+    let sense_of = |driving: &DrivingSegments| {
+        let gain = mirror_gain(driving);
+        let is_conclusive = gain.abs() > 2.0 * MIN_AGREEMENT_GAIN && driving.0.len() >= MIN_SEGMENTS;
+        let is_mirrored = if is_conclusive { gain > 0.0 } else { is_team_mirrored };
+        if flags.heading_sense.map_or(is_mirrored, |sense| sense == HeadingSense::Away) { -1.0 } else { 1.0 }
     };
-    let agreement = team_mean(&all, |drives| drives.agreement(sense_of(drives)));
+    let agreement = team_mean(&segments_by_track, |driving| driving.agreement(sense_of(driving)));
     if agreement < MIN_AGREEMENT && flags.heading_offset.is_none() {
         return false;
     }
     let mut mirrored = Vec::new();
     let mut offsets = Vec::new();
-    for (track, drives) in tracks.iter_mut().zip(&all) {
-        let sense = sense_of(drives);
-        let found = Some(drives.offset(sense).angle())
-            .filter(|offset| offset.abs() >= MIN_OFFSET && drives.0.len() >= MIN_SEGMENTS);
-        let offset = flags.heading_offset.or(found).unwrap_or(0.0);
+    for (track, driving) in tracks.iter_mut().zip(&segments_by_track) {
+        let sense = sense_of(driving);
+        let estimated_offset = Some(driving.offset(sense).angle())
+            .filter(|offset| offset.abs() >= MIN_OFFSET && driving.0.len() >= MIN_SEGMENTS);
+        let offset = flags.heading_offset.or(estimated_offset).unwrap_or(0.0);
         track.points.iter_mut().for_each(|point| point.heading = wrap_angle(sense * point.heading + offset));
         mirrored.extend((sense < 0.0).then(|| track.name.clone()));
         offsets.extend((offset != 0.0).then(|| format!("{} by {:.0}°", track.name, offset / DEGREE)));
@@ -193,13 +199,13 @@ pub(super) fn align(tracks: &mut [Track], motion: MotionStats, flags: &ImportFla
 
 /// Replaces unknown headings with the direction of motion. A standing robot keeps its last direction.
 pub(super) fn from_motion(track: &mut Track, motion: MotionStats) {
-    let half = baseline(motion) / 2.0;
+    let half_baseline = baseline(motion) / 2.0;
     let mut heading = 0.0;
     for index in 0..track.points.len() {
         let points = &track.points;
         let t = points[index].t;
-        let from = points[points.partition_point(|point| point.t < t - half).min(index.saturating_sub(1))];
-        let to = points[points.partition_point(|point| point.t <= t + half).min(points.len() - 1)];
+        let from = points[points.partition_point(|point| point.t < t - half_baseline).min(index.saturating_sub(1))];
+        let to = points[points.partition_point(|point| point.t <= t + half_baseline).min(points.len() - 1)];
         if from.position.distance(to.position) > 0.3 * motion.speed * (to.t - from.t) {
             heading = (to.position - from.position).angle();
         }

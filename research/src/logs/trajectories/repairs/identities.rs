@@ -1,4 +1,4 @@
-//! Builds one track per robot, whatever ids the tracker gave: cuts tracks into tracklets at jumps, and relinks those.
+//! Builds one track per robot, whatever ids the tracker gave: cuts tracks into tracklets at jumps, and relinks them.
 
 use super::motion_stats::{self, MotionStats};
 use crate::logs::trajectories::track::{Track, TrackPoint, abbreviated_list, quantile};
@@ -13,7 +13,7 @@ const MAX_GAP: f64 = 10.0;
 const MAX_SUCCESSORS: usize = 200;
 /// A linked track that covers a smaller share of the trial is dropped as a false detection.
 const MIN_TRACK_SHARE: f64 = 0.05;
-/// The same limit for a track whose id also belongs to a long track.
+/// Replaces `MIN_TRACK_SHARE` for a track whose id also belongs to a long track.
 const MIN_DUPLICATE_SHARE: f64 = 0.3;
 /// A marker that stays within this share of the scene's width is fixed, unless it turns on the spot.
 const MAX_FIXED_SPREAD: f64 = 0.02;
@@ -29,40 +29,40 @@ const MIN_SLOW_TURN: f64 = 0.15;
 const MIN_SLOW_TURN_TO_JITTER: f64 = 8.0;
 
 pub(super) fn rejoin(tracks: Vec<Track>, motion: MotionStats, duration: f64, notes: &mut Vec<String>) -> Vec<Track> {
-    let ids = tracks.len();
-    let poses = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
-    let all_poses = poses(&tracks);
+    let id_count = tracks.len();
+    let pose_count = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
+    let original_pose_count = pose_count(&tracks);
     let mut tracklets: Vec<Track> = tracks.iter().flat_map(|track| cut_at_jumps(track, motion)).collect();
     tracklets.retain(|tracklet| tracklet.points.len() >= MIN_POSES);
     tracklets.sort_by(|a, b| a.span().0.total_cmp(&b.span().0));
 
     let mut joins = Vec::new();
     let mut chains = link(tracklets, motion, &mut joins);
-    let long: BTreeSet<String> = chains
+    let long_track_names: BTreeSet<String> = chains
         .iter()
         .filter(|chain| chain.duration() > 2.0 * MIN_DUPLICATE_SHARE * duration)
         .map(|chain| chain.name.clone())
         .collect();
     chains.retain(|chain| {
-        let min_share = if long.contains(&chain.name) { MIN_DUPLICATE_SHARE } else { MIN_TRACK_SHARE };
+        let min_share = if long_track_names.contains(&chain.name) { MIN_DUPLICATE_SHARE } else { MIN_TRACK_SHARE };
         chain.duration() >= duration * min_share
     });
     let robots = fill_gaps(chains, &mut joins);
-    if robots.len() > ids {
+    if robots.len() > id_count {
         notes.push(
             "its tracks jump in a way that no swap explains, and are left as they are; the fit may suffer".into(),
         );
         return tracks;
     }
 
-    let dropped = all_poses - poses(&robots);
+    let dropped = original_pose_count - pose_count(&robots);
     notes.extend(
         (dropped > 0).then(|| format!("{dropped} poses are dropped as glitches or ghosts (see --without joins)")),
     );
     if !joins.is_empty() {
         let count = robots.len();
         notes.push(format!(
-            "{ids} ids make {count} robots, by joining {} (see --without joins)",
+            "{id_count} ids make {count} robots, by joining {} (see --without joins)",
             abbreviated_list(joins.iter())
         ));
     }
@@ -96,10 +96,10 @@ fn turns_on_the_spot(track: &Track) -> bool {
         || slow_turn > MIN_SLOW_TURN.max(MIN_SLOW_TURN_TO_JITTER * jitter)
 }
 
-fn cut_at_jumps(track: &Track, team: MotionStats) -> Vec<Track> {
+fn cut_at_jumps(track: &Track, team_motion: MotionStats) -> Vec<Track> {
     // One robot may be much faster than the rest.
     let own_speed = MotionStats::of(std::slice::from_ref(track)).map_or(0.0, |own| own.speed);
-    let motion = MotionStats { speed: team.speed.max(own_speed), ..team };
+    let motion = MotionStats { speed: team_motion.speed.max(own_speed), ..team_motion };
     let stretches =
         track.points.chunk_by(|from, to| from.position.distance(to.position) <= motion.max_displacement(to.t - from.t));
     let mut tracklets: Vec<Track> =

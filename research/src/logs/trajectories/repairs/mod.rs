@@ -23,12 +23,12 @@ const MAX_ROBOTS: usize = 2000;
 /// If the poses span a share of the arena outside this range, the arena's size is probably wrong.
 const PLAUSIBLE_ARENA_SHARES: std::ops::Range<f64> = 0.5..1.35;
 /// An AlphaBot2's diameter, as a share of its cone's radius.
-const BODY_SHARE: f64 = 0.55;
+const BODY_TO_CONE_RADIUS: f64 = 0.55;
 /// In m/s. The fit's default window suits robots up to this speed, and is shortened for faster ones.
 const DEFAULT_WINDOW_SPEED: f64 = 0.18;
 /// The window is lengthened until a robot travels this multiple of the position noise within it.
 const WINDOW_TRAVEL_TO_NOISE: f64 = 6.0;
-/// The limit of that lengthening. A longer window would blur the steps.
+/// The window is lengthened by at most this factor. A longer window would blur the steps.
 const MAX_WINDOW_FACTOR: f64 = 2.0;
 /// A robot counts as standing below these shares of its typical forward and turn speeds.
 const CREEP_SHARE: f64 = 0.2;
@@ -234,24 +234,24 @@ fn extent(trial: &ImportedTrial) -> Result<(Vec2, Size)> {
 
 fn move_into_arena(trial: &mut ImportedTrial) -> Result<()> {
     let arena = trial.metadata.rules.arena;
-    let (low, used) = extent(trial)?;
-    let spans = format!("its positions span {:.2} x {:.2}", used.width, used.height);
+    let (low, occupied) = extent(trial)?;
+    let span_text = format!("its positions span {:.2} x {:.2}", occupied.width, occupied.height);
     ensure!(
-        used.longer() <= 3.0 * arena.longer() + 1.0,
-        "{spans}, too much for an arena of {arena} m; for pixels or millimetres give --length-unit, or else --arena"
+        occupied.longer() <= 3.0 * arena.longer() + 1.0,
+        "{span_text}, too much for an arena of {arena} m; for pixels or millimetres give --length-unit, or else --arena"
     );
-    let shares = [used.width / arena.width, used.height / arena.height];
+    let shares = [occupied.width / arena.width, occupied.height / arena.height];
     if !shares.iter().all(|share| PLAUSIBLE_ARENA_SHARES.contains(share)) {
         trial.note(format!(
-            "{spans} m, but it is simulated in an arena of {arena} m; if that is wrong, so are the goal rates: \
+            "{span_text} m, but it is simulated in an arena of {arena} m; if that is wrong, so are the goal rates: \
              give --arena"
         ));
     }
-    let shift = |low: f64, used: f64, length: f64| {
-        let is_inside = low > -0.3 * length && low + used < 1.3 * length;
-        if is_inside { 0.0 } else { (length - used) / 2.0 - low }
+    let shift = |low: f64, occupied: f64, length: f64| {
+        let is_inside = low > -0.3 * length && low + occupied < 1.3 * length;
+        if is_inside { 0.0 } else { (length - occupied) / 2.0 - low }
     };
-    let shift = Vec2::new(shift(low.x, used.width, arena.width), shift(low.y, used.height, arena.height));
+    let shift = Vec2::new(shift(low.x, occupied.width, arena.width), shift(low.y, occupied.height, arena.height));
     if shift != Vec2::default() {
         trial.tracks.iter_mut().flat_map(|track| &mut track.points).for_each(|point| point.position += shift);
         trial.note(format!("the positions are moved by {:.2}, {:.2} m, to the middle of the arena", shift.x, shift.y));
@@ -277,7 +277,7 @@ fn set_scale(trial: &mut ImportedTrial, motion: MotionStats, turn_speed: Option<
     scale.window = window_for_noise.clamp(noiseless, MAX_WINDOW_FACTOR * noiseless);
     scale.creep = scale.creep.min(CREEP_SHARE * motion.speed);
     scale.slow_turn = scale.slow_turn.min(SLOW_TURN_SHARE * turn_speed.unwrap_or(f64::INFINITY));
-    scale.body_diameter = scale.body_diameter.min(BODY_SHARE * trial.metadata.rules.cone.radius);
+    scale.body_diameter = scale.body_diameter.min(BODY_TO_CONE_RADIUS * trial.metadata.rules.cone.radius);
     if window_for_noise.max(motion.interval) > 1.5 * noiseless {
         let cause =
             format!("with a noise of {:.1} mm and {:.1} poses a second", 1e3 * motion.noise, motion.interval.recip());
@@ -291,17 +291,17 @@ fn count_robots(trial: &mut ImportedTrial) -> Result<()> {
     trial.metadata.n = trial.tracks.len();
     ensure!(trial.metadata.n <= MAX_ROBOTS, "the trial is over the limit of 2,000 robots");
     let seconds_seen = |track: &Track| track.points.chunk_by(|a, b| a.t.floor() == b.t.floor()).count();
-    let share = |track: &Track| seconds_seen(track) as f64 / trial.metadata.duration;
-    let rare: Vec<String> = trial
+    let share_seen = |track: &Track| seconds_seen(track) as f64 / trial.metadata.duration;
+    let rarely_seen: Vec<String> = trial
         .tracks
         .iter()
-        .filter(|track| share(track) < 0.5)
-        .map(|track| format!("{} ({:.0}%)", track.name, 100.0 * share(track)))
+        .filter(|track| share_seen(track) < 0.5)
+        .map(|track| format!("{} ({:.0}%)", track.name, 100.0 * share_seen(track)))
         .collect();
-    if !rare.is_empty() {
+    if !rarely_seen.is_empty() {
         trial.note(format!(
             "these are seen for little of the time, but count as robots: {} (see --robots)",
-            abbreviated_list(rare.iter())
+            abbreviated_list(rarely_seen.iter())
         ));
     }
     Ok(())

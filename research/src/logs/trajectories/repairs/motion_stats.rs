@@ -35,9 +35,10 @@ pub(super) fn heading_noise(tracks: &[Track]) -> f64 {
 }
 
 /// Estimates the standard deviation of the noise from the median second difference, which ignores steady motion.
-fn noise(tracks: &[Track], step: impl Fn(&TrackPoint, &TrackPoint) -> f64) -> f64 {
+fn noise(tracks: &[Track], difference: impl Fn(&TrackPoint, &TrackPoint) -> f64) -> f64 {
     let triples = tracks.iter().flat_map(|track| track.points.windows(3));
-    let second_differences = triples.map(|triple| (step(&triple[1], &triple[2]) - step(&triple[0], &triple[1])).abs());
+    let second_differences =
+        triples.map(|triple| (difference(&triple[1], &triple[2]) - difference(&triple[0], &triple[1])).abs());
     quantile(second_differences, 0.5).unwrap_or(0.0) / MEDIAN_SECOND_DIFFERENCE
 }
 
@@ -68,16 +69,16 @@ impl MotionStats {
             for track in tracks {
                 let speed =
                     |(from, to): (&TrackPoint, &TrackPoint)| from.position.distance(to.position) / (to.t - from.t);
-                let all: Vec<f64> = track.segments(baseline).map(speed).collect();
-                segments += all.len();
+                let segment_speeds: Vec<f64> = track.segments(baseline).map(speed).collect();
+                segments += segment_speeds.len();
                 // The minimum of three segments ignores jumps, which last for one segment.
-                let sustained = all.windows(3).map(|triple| triple[0].min(triple[1]).min(triple[2]));
+                let sustained = segment_speeds.windows(3).map(|triple| triple[0].min(triple[1]).min(triple[2]));
                 speeds.extend(sustained.filter(|speed| speed * baseline > MIN_MOTION_TO_NOISE * noise));
             }
             let is_common = speeds.len() as f64 > MIN_MOVING_SHARE * segments as f64;
             let speed = quantile(speeds.into_iter(), 0.8)?;
-            let is_clear = speed * baseline > 1.5 * MIN_MOTION_TO_NOISE * noise;
-            (baseline > 1.0 || (is_common && is_clear)).then_some(speed)
+            let exceeds_noise = speed * baseline > 1.5 * MIN_MOTION_TO_NOISE * noise;
+            (baseline > 1.0 || (is_common && exceeds_noise)).then_some(speed)
         };
         Some(Self { interval, noise, speed: BASELINES.into_iter().find_map(speed_over)? })
     }

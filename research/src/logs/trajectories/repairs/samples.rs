@@ -66,29 +66,29 @@ pub(super) fn smooth(tracks: &mut [Track], motion: MotionStats, notes: &mut Vec<
     if half_width == 0 || motion.noise < HARMLESS_NOISE_TIME * motion.speed {
         return motion.noise;
     }
-    let count = 2 * half_width + 1;
+    let window_len = 2 * half_width + 1;
     let mean = |window: &[TrackPoint]| {
         let middle = window[half_width];
-        let is_unbroken = window[count - 1].t - window[0].t < 1.5 * count as f64 * motion.interval;
+        let is_unbroken = window[window_len - 1].t - window[0].t < 1.5 * window_len as f64 * motion.interval;
         let sum = window.iter().fold(Vec2::default(), |sum, point| sum + point.position);
         let turns: f64 = window.iter().map(|point| wrap_angle(point.heading - middle.heading)).sum();
-        let t = window.iter().map(|point| point.t).sum::<f64>() / count as f64;
+        let t = window.iter().map(|point| point.t).sum::<f64>() / window_len as f64;
         is_unbroken.then(|| TrackPoint {
             t,
-            position: sum * (1.0 / count as f64),
-            heading: middle.heading + turns / count as f64,
+            position: sum * (1.0 / window_len as f64),
+            heading: middle.heading + turns / window_len as f64,
             ..middle
         })
     };
     for track in tracks {
-        let smoothed: Vec<TrackPoint> = track.points.windows(count).filter_map(mean).collect();
+        let smoothed: Vec<TrackPoint> = track.points.windows(window_len).filter_map(mean).collect();
         if 2 * smoothed.len() > track.points.len() {
             track.points = smoothed;
         }
     }
     notes.push(format!(
-        "against a noise of {:.1} mm, each pose is the mean of {count} (see --without smoothing)",
+        "against a noise of {:.1} mm, each pose is the mean of {window_len} (see --without smoothing)",
         1e3 * motion.noise
     ));
-    motion.noise / (count as f64).sqrt()
+    motion.noise / (window_len as f64).sqrt()
 }

@@ -12,22 +12,22 @@ const MAX_REPEATED_SHARE: f64 = 0.3;
 
 /// Keeps only the first of a robot's poses that have the same time.
 pub(super) fn drop_repeats(tracks: &mut [Track], has_ids: bool, notes: &mut Vec<String>) -> Result<()> {
-    let count = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
+    let pose_count = |tracks: &[Track]| tracks.iter().map(|track| track.points.len()).sum::<usize>();
     let is_a_copy = |a: &mut TrackPoint, b: &mut TrackPoint| {
         (a.t, a.position, a.heading.to_bits()) == (b.t, b.position, b.heading.to_bits())
     };
     tracks.iter_mut().for_each(|track| track.points.dedup_by(is_a_copy));
-    let before = count(tracks);
+    let before = pose_count(tracks);
     tracks.iter_mut().for_each(|track| track.points.dedup_by_key(|point| point.t));
-    let repeats = before - count(tracks);
-    let cause = if has_ids {
+    let repeats = before - pose_count(tracks);
+    let advice = if has_ids {
         "several trials in a file need a column trial_id"
     } else {
         "say which column names the robot with --columns robot=NAME"
     };
     ensure!(
         repeats as f64 <= MAX_REPEATED_SHARE * before as f64,
-        "a robot has two poses at one time; {cause}, and times need enough digits to tell poses apart"
+        "a robot has two poses at one time; {advice}, and times need enough digits to tell poses apart"
     );
     notes.extend((repeats > 0).then(|| format!("{repeats} poses repeat a time, and are dropped")));
     Ok(())
@@ -48,7 +48,7 @@ pub(super) fn split_at_pauses(tracks: Vec<Track>, notes: &mut Vec<String>) -> Ve
     notes.extend((runs.len() > 1).then(|| {
         format!("it is split into {} trials at pauses of over {pause:.0} s (see --without pauses)", runs.len())
     }));
-    let part = |track: &Track, run: &[f64]| {
+    let track_during = |track: &Track, run: &[f64]| {
         let is_within = |t: &f64| (run[0]..=run[run.len() - 1]).contains(t);
         let points = track.points.iter().copied().filter(|point| is_within(&point.t)).collect();
         Track {
@@ -59,6 +59,8 @@ pub(super) fn split_at_pauses(tracks: Vec<Track>, notes: &mut Vec<String>) -> Ve
         }
     };
     runs.into_iter()
-        .map(|run| tracks.iter().map(|track| part(track, run)).filter(|track| !track.points.is_empty()).collect())
+        .map(|run| {
+            tracks.iter().map(|track| track_during(track, run)).filter(|track| !track.points.is_empty()).collect()
+        })
         .collect()
 }
