@@ -33,7 +33,7 @@ test:
 check:
 	@scripts/setup.sh build
 	cargo test $(CARGO_FLAGS) --exclude jostle-system-tests --tests -- --skip in_real_time_ --skip slow_
-	cargo test $(CARGO_FLAGS) --test tidy
+	cargo test $(CARGO_FLAGS) --test tidy --test reference
 
 lint:
 	@scripts/setup.sh build
