@@ -1,7 +1,7 @@
 //! A preloaded library that makes an x86-64 machine look like a Raspberry Pi to rppal.
 //!
 //! `GPIO_EMULATOR` names a folder. The paths that rppal opens are redirected to files of the same name in that folder.
-//! The registers are mapped read-only, so each store traps, and [`registers`] emulates it.
+//! The registers are mapped read-only, so each store traps, and the `registers` module emulates it.
 //!
 //! Files in the folder also inject faults: `hang` and `panic` in the control loop, and `panic-elsewhere`.
 #![cfg(target_arch = "x86_64")]
