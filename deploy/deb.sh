@@ -55,9 +55,11 @@ library_packages() {
 
 scripts/setup.sh $setup
 scripts/setup.sh package
-build
-install_help
+# Only the programs that ship get link-time optimisation, because it takes minutes.
+[ $# = 1 ] || build
+export CARGO_PROFILE_RELEASE_LTO=fat
 if [ $# = 1 ]; then
+    build
     built=$target/release
     set -- /var/lib/dpkg/info/*:"$architecture".shlibs
 else
@@ -71,6 +73,7 @@ else
     build --target "$rust_target" --target-dir "$target/cross"
     built=$target/cross/$rust_target/release
 fi
+install_help
 for program in $programs; do
     install_file 755 "$built/$program" "usr/bin/$program"
     # Function names stay, so that a backtrace from a lab can be read.

@@ -22,6 +22,8 @@ pub(crate) struct BinaryImage {
 }
 
 /// Crops `image` to `region`, and averages each square block of `downsampling` pixels a side.
+// scripts/check-vectors.sh looks for this symbol.
+#[inline(never)]
 pub(crate) fn downsample(image: &GreyImage, region: Rect, downsampling: usize) -> GreyImage {
     let [left, top] = [region.x, region.y].map(|start| start as usize);
     let [width, height] = [region.width, region.height].map(|length| length as usize / downsampling);
@@ -54,6 +56,8 @@ fn add_row(sums: &mut [u16], row: &[u8]) {
 impl BinaryImage {
     /// Adaptive mean threshold: a pixel is dark if it is at least `offset` grey levels below the mean of the square
     /// window around it. The side `window` must be odd.
+    // scripts/check-vectors.sh looks for this symbol.
+    #[inline(never)]
     pub(crate) fn new(image: &GreyImage, window: usize, offset: u8) -> Self {
         let GreyImage { width, height, .. } = *image;
         let radius = window / 2;

@@ -73,6 +73,8 @@ impl SearchPlanner {
 
     /// The regions to search in this frame, each with its pass. A region's margin fits a whole marker of `marker_side`
     /// pixels.
+    // scripts/check-vectors.sh looks for this symbol.
+    #[inline(never)]
     pub(crate) fn plan(
         &mut self,
         image: &GreyImage,
