@@ -6,7 +6,7 @@ CARGO_FLAGS := --locked --workspace
 # maturin would build every crate again, so the library that cargo has built is put beside the package's sources.
 PYTHON_EXTENSION := python/jostle/_native.abi3.so
 
-# The dev profile builds in about half the time of the release profile.
+# The dev profile builds in less than half the time of the release profile.
 run:
 	@scripts/setup.sh build
 	@cargo build $(CARGO_FLAGS) --bin coordinator
