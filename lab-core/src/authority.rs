@@ -54,7 +54,7 @@ impl Authority {
 
     /// Whether the gate would now let a visible robot without faults move.
     pub(crate) fn can_move(&self, now: f64, has_fresh_view: bool) -> bool {
-        gate::objection(Order::Navigate, self.gate_facts(now, has_fresh_view)).is_none()
+        gate::hold_reason(Order::Navigate, self.gate_facts(now, has_fresh_view)).is_none()
     }
 
     /// Whether the lab waits for the operator to release the brake, or to end another coordinator.

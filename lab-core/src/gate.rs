@@ -27,7 +27,7 @@ pub(crate) struct Facts {
 
 /// Why the gate holds a robot.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Objection {
+pub(crate) enum GateHoldReason {
     EmergencyStop,
     Paused,
     Interrupted,
@@ -40,31 +40,31 @@ pub(crate) enum Objection {
     LacksAction,
 }
 
-/// The wanted order, or `Hold` if there is an objection.
+/// The wanted order, or `Hold` if there is a reason to hold the robot.
 pub(crate) fn pass(wanted: Order, facts: Facts) -> Order {
-    if objection(wanted, facts).is_none() { wanted } else { Order::Hold }
+    if hold_reason(wanted, facts).is_none() { wanted } else { Order::Hold }
 }
 
 /// The first reason for which the robot may not carry out the wanted order.
-pub(crate) fn objection(wanted: Order, facts: Facts) -> Option<Objection> {
+pub(crate) fn hold_reason(wanted: Order, facts: Facts) -> Option<GateHoldReason> {
     let meets_visibility_rule = match (facts.visibility, wanted) {
         (Some(visibility), _) => visibility.can_steer(),
         (None, Order::Wheels(wheels)) => wheels.left.abs().max(wheels.right.abs()) < UNIDENTIFIED_DUTY_LIMIT,
         (None, _) => false,
     };
     let checks = [
-        (facts.brake == Brake::Stopped, Objection::EmergencyStop),
-        (facts.brake != Brake::Off, Objection::Paused),
-        (facts.is_interrupted, Objection::Interrupted),
-        (facts.is_taken_out, Objection::TakenOut),
-        (facts.leader_state == LeaderState::Contested, Objection::OtherCoordinator),
-        (facts.leader_state != LeaderState::Sole, Objection::LeadershipUnconfirmed),
-        (!facts.has_fresh_view, Objection::NoFreshFrame),
-        (!meets_visibility_rule, Objection::Unseen),
-        (facts.lacks_policy, Objection::LacksPolicy),
-        (facts.lacks_action, Objection::LacksAction),
+        (facts.brake == Brake::Stopped, GateHoldReason::EmergencyStop),
+        (facts.brake != Brake::Off, GateHoldReason::Paused),
+        (facts.is_interrupted, GateHoldReason::Interrupted),
+        (facts.is_taken_out, GateHoldReason::TakenOut),
+        (facts.leader_state == LeaderState::Contested, GateHoldReason::OtherCoordinator),
+        (facts.leader_state != LeaderState::Sole, GateHoldReason::LeadershipUnconfirmed),
+        (!facts.has_fresh_view, GateHoldReason::NoFreshFrame),
+        (!meets_visibility_rule, GateHoldReason::Unseen),
+        (facts.lacks_policy, GateHoldReason::LacksPolicy),
+        (facts.lacks_action, GateHoldReason::LacksAction),
     ];
-    checks.into_iter().find_map(|(applies, objection)| applies.then_some(objection))
+    checks.into_iter().find_map(|(applies, hold_reason)| applies.then_some(hold_reason))
 }
 
 #[cfg(test)]

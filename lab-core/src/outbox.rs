@@ -14,12 +14,12 @@ pub(crate) struct Outbox {
     outputs: VecDeque<Output>,
     /// The active diagnostics by kind and robot, each with the time at which it was last raised.
     diagnostics: BTreeMap<(&'static str, Option<RobotId>), (f64, Diagnostic)>,
-    unrecorded: Unrecorded,
+    unrecorded: UnrecordedEntries,
 }
 
 /// What has arrived since the last step. It is discarded unless a running trial records it.
 #[derive(Default)]
-pub(crate) struct Unrecorded {
+pub(crate) struct UnrecordedEntries {
     /// The reports' times are on the lab's clock.
     pub reports: Vec<Report>,
     pub diagnostics: Vec<Diagnostic>,
@@ -61,7 +61,7 @@ impl Outbox {
         self.unrecorded.reports.push(report);
     }
 
-    pub(crate) fn take_unrecorded(&mut self) -> Unrecorded {
+    pub(crate) fn take_unrecorded(&mut self) -> UnrecordedEntries {
         std::mem::take(&mut self.unrecorded)
     }
 }

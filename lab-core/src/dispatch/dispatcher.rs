@@ -177,8 +177,8 @@ impl Dispatcher {
         }
         for (robot, member) in context.roster.members() {
             let (instruction, _) = self.issued_or_hold(robot);
-            let reason = match gate::objection(instruction.wanted, self.gate_facts(&instruction, context)) {
-                Some(objection) => Some(HoldReason::Gate(objection)),
+            let reason = match gate::hold_reason(instruction.wanted, self.gate_facts(&instruction, context)) {
+                Some(hold_reason) => Some(HoldReason::Gate(hold_reason)),
                 None if !member.presence.is_connected(context.now) => Some(HoldReason::Disconnected),
                 None => (instruction.wanted == Order::Hold).then_some(HoldReason::NotNeeded),
             };

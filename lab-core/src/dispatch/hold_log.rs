@@ -1,13 +1,13 @@
 //! Logs why each robot is held, whenever that changes.
 
-use crate::gate::Objection;
+use crate::gate::GateHoldReason;
 use jostle_shared::RobotId;
 use std::collections::BTreeMap;
 use std::fmt;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum HoldReason {
-    Gate(Objection),
+    Gate(GateHoldReason),
     Disconnected,
     /// The current task does not need the robot to move.
     NotNeeded,
@@ -32,18 +32,18 @@ impl HoldLog {
 impl fmt::Display for HoldReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match self {
-            Self::Gate(Objection::EmergencyStop) => "the emergency stop is in force",
-            Self::Gate(Objection::Paused) => "the lab is paused",
-            Self::Gate(Objection::Interrupted) => "the coordinator is ending",
-            Self::Gate(Objection::TakenOut) => "the operator has taken it out",
-            Self::Gate(Objection::OtherCoordinator) => "another coordinator is active",
-            Self::Gate(Objection::LeadershipUnconfirmed) => {
+            Self::Gate(GateHoldReason::EmergencyStop) => "the emergency stop is in force",
+            Self::Gate(GateHoldReason::Paused) => "the lab is paused",
+            Self::Gate(GateHoldReason::Interrupted) => "the coordinator is ending",
+            Self::Gate(GateHoldReason::TakenOut) => "the operator has taken it out",
+            Self::Gate(GateHoldReason::OtherCoordinator) => "another coordinator is active",
+            Self::Gate(GateHoldReason::LeadershipUnconfirmed) => {
                 "the broker has not yet shown that no other coordinator is active"
             }
-            Self::Gate(Objection::NoFreshFrame) => "there is no fresh camera frame",
-            Self::Gate(Objection::Unseen) => "the camera does not see its marker",
-            Self::Gate(Objection::LacksPolicy) => "it has not received the whole policy",
-            Self::Gate(Objection::LacksAction) => "the script has not answered in time",
+            Self::Gate(GateHoldReason::NoFreshFrame) => "there is no fresh camera frame",
+            Self::Gate(GateHoldReason::Unseen) => "the camera does not see its marker",
+            Self::Gate(GateHoldReason::LacksPolicy) => "it has not received the whole policy",
+            Self::Gate(GateHoldReason::LacksAction) => "the script has not answered in time",
             Self::Disconnected => "its agent is not connected",
             Self::NotNeeded => "the present activity does not need it to move",
         })

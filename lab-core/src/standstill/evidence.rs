@@ -23,7 +23,7 @@ const ROUNDING_MARGIN: f64 = 0.0005;
 
 /// What the rest of the lab knows about the robot at present.
 #[derive(Clone, Copy)]
-pub(super) struct Situation {
+pub(super) struct RobotContext {
     pub visibility: Visibility,
     /// Whether frames are arriving. `visibility` refers to the latest frame, however old that is.
     pub has_frames: bool,
@@ -136,10 +136,10 @@ impl Evidence {
         self.assumed_location = AssumedLocation::Returned;
     }
 
-    pub(super) fn update_alarm(&mut self, situation: Situation) {
+    pub(super) fn update_alarm(&mut self, robot_context: RobotContext) {
         // A robot that never came to rest is driven by its motors, whatever its agent reports.
         let had_come_to_rest = self.longest_rest >= MIN_REST_BEFORE_HANDLING || !self.was_ever_ordered_to_move();
-        if situation.may_be_handled && had_come_to_rest && self.has_reported_a_stop() && !self.has_alarm {
+        if robot_context.may_be_handled && had_come_to_rest && self.has_reported_a_stop() && !self.has_alarm {
             self.unexplained_motion.discard_motion();
         }
         if self.unexplained_motion.is_moving() {
@@ -147,13 +147,13 @@ impl Evidence {
         } else if self.unexplained_motion.has_settled() {
             self.has_alarm = false;
         }
-        if situation.visibility != Visibility::Gone {
+        if robot_context.visibility != Visibility::Gone {
             return;
         }
         let left_view_at_rest = self.longest_rest >= MIN_REST_BEFORE_REMOVAL && !self.has_alarm;
-        if situation.may_be_handled && left_view_at_rest && self.assumed_location != AssumedLocation::Returned {
+        if robot_context.may_be_handled && left_view_at_rest && self.assumed_location != AssumedLocation::Returned {
             self.mark_removed();
-        } else if situation.has_live_status && self.has_reported_a_stop() {
+        } else if robot_context.has_live_status && self.has_reported_a_stop() {
             self.end_alarm();
         }
     }
@@ -175,14 +175,14 @@ impl Evidence {
     }
 
     /// Why the robot is not known to stand, if it is not.
-    pub(super) fn unconfirmed_reason(&self, situation: Situation) -> Option<UnconfirmedReason> {
+    pub(super) fn unconfirmed_reason(&self, robot_context: RobotContext) -> Option<UnconfirmedReason> {
         let reports_turning_wheels = self.report.is_some_and(|report| !report.is_stopped);
-        let is_in_view = situation.has_frames && situation.visibility.can_steer();
+        let is_in_view = robot_context.has_frames && robot_context.visibility.can_steer();
         let has_come_to_rest = self.unordered_motion.standing_time(f64::NEG_INFINITY) >= STANDING_TIME;
         let is_seen_moving = is_in_view && self.unordered_motion.is_moving() && !has_come_to_rest;
         if self.has_alarm || is_seen_moving {
             Some(UnconfirmedReason::SeenMoving)
-        } else if reports_turning_wheels && situation.has_live_status {
+        } else if reports_turning_wheels && robot_context.has_live_status {
             Some(UnconfirmedReason::ReportsTurningWheels)
         } else if self.has_reported_a_stop() || (is_in_view && self.is_seen_standing()) {
             None

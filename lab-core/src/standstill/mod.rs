@@ -13,7 +13,7 @@ pub use check::{StopCheck, UnconfirmedReason};
 use crate::activity::Activity;
 use crate::controls::{Brake, Controls};
 use crate::robots::{Roster, Visibility};
-use evidence::{Evidence, Situation};
+use evidence::{Evidence, RobotContext};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::messages::Status;
@@ -154,7 +154,7 @@ impl StandstillMonitor {
         let has_frames = self.has_frames(context.now);
         let mut moving = Vec::new();
         for (&robot, evidence) in &mut self.robots {
-            evidence.update_alarm(context.situation(robot, has_frames));
+            evidence.update_alarm(context.robot_context(robot, has_frames));
             if evidence.has_alarm() {
                 moving.push(robot);
             }
@@ -176,7 +176,7 @@ impl StandstillMonitor {
             self.refused_agents.keys().map(|&robot| (robot, UnconfirmedReason::RefusedAgent)).collect();
         let mut removed = Vec::new();
         for (&robot, evidence) in &self.robots {
-            match evidence.unconfirmed_reason(context.situation(robot, has_frames)) {
+            match evidence.unconfirmed_reason(context.robot_context(robot, has_frames)) {
                 Some(UnconfirmedReason::OutOfView) if evidence.is_removed() => removed.push(robot),
                 reason => reasons.extend(reason.map(|reason| (robot, reason))),
             }
@@ -190,7 +190,7 @@ impl StandstillMonitor {
 }
 
 impl Context<'_> {
-    fn situation(&self, robot: RobotId, has_frames: bool) -> Situation {
+    fn robot_context(&self, robot: RobotId, has_frames: bool) -> RobotContext {
         let drives_robots =
             matches!(self.activity, Activity::Placing | Activity::TrialRunning | Activity::Calibrating(_));
         let is_idle = match self.controls.brake() {
@@ -199,7 +199,7 @@ impl Context<'_> {
             // During an emergency stop, any motion is reported.
             Brake::Stopped => false,
         };
-        Situation {
+        RobotContext {
             visibility: self.roster.visibility(robot),
             has_frames,
             has_live_status: self.roster.member(robot).presence.has_live_status(self.now),

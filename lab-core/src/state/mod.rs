@@ -14,7 +14,7 @@ use crate::dispatch::{Context, Dispatcher, Instruction, Run, TrialFrame};
 use crate::fleet::FleetState;
 use crate::frame::StepFrame;
 use crate::leadership::Leadership;
-use crate::outbox::{Outbox, Unrecorded};
+use crate::outbox::{Outbox, UnrecordedEntries};
 use crate::output::Output;
 use crate::progress::Progress;
 use crate::robots::{Absence, RobotEstimate, Roster, UnresponsiveReason};
@@ -214,7 +214,7 @@ impl LabState {
         self.outbox.raise(self.now, diagnostic);
     }
 
-    pub(crate) fn take_unrecorded(&mut self) -> Unrecorded {
+    pub(crate) fn take_unrecorded(&mut self) -> UnrecordedEntries {
         self.outbox.take_unrecorded()
     }
 

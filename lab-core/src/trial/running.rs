@@ -9,7 +9,7 @@ use crate::controls::Brake;
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::{Instruction, TrialFrame};
 use crate::frame::StepFrame;
-use crate::outbox::Unrecorded;
+use crate::outbox::UnrecordedEntries;
 use crate::output::Output;
 use crate::robots::Visibility;
 use crate::state::LabState;
@@ -298,7 +298,7 @@ impl RunningTrial {
     fn record_reports_and_diagnostics(&mut self, state: &mut LabState) {
         let is_participant =
             |robot| self.spec.robots.binary_search_by_key(&robot, |participant| participant.id).is_ok();
-        let Unrecorded { mut reports, diagnostics } = state.take_unrecorded();
+        let UnrecordedEntries { mut reports, diagnostics } = state.take_unrecorded();
         reports.retain(|report| is_participant(report.status.robot));
         for report in &mut reports {
             if state.run().is_joined_by(&report.status) {

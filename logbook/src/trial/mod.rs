@@ -16,7 +16,7 @@ pub use frame::{ArenaOccupancy, Frame, RobotFrame};
 pub use spec::{
     FORMAT_VERSION, NEWEST_FORMAT, Participant, RECTANGLE_FORMAT, SCENARIO_FORMAT, Source, TrialSpec, WARM_UP_SHARE,
 };
-pub use summary::{Downtime, Export, Getter, Outcome, RESULTS, Summary, TrialResult};
+pub use summary::{Downtime, Export, Getter, Outcome, RESULTS, Summary, SummaryField};
 
 use jostle_shared::RobotId;
 use jostle_shared::messages::Status;

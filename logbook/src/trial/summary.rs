@@ -36,7 +36,7 @@ pub struct Summary {
 
 /// Every numeric result of a trial, in the order of an export's columns.
 #[rustfmt::skip]
-pub const RESULTS: &[TrialResult] = &[
+pub const RESULTS: &[SummaryField] = &[
     result("goal_rate", "goals/s", Export::Headline, Getter::Real(|s| Some(s.goal_rate)),
         "Goals per second after the warm-up"),
     result("goals", "", Export::Headline, Getter::Count(|s| s.goals),
@@ -70,7 +70,7 @@ pub const RESULTS: &[TrialResult] = &[
 /// The declaration of one result.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct TrialResult {
+pub struct SummaryField {
     /// The result's key in JSON, its column in exports, and its field in InfluxDB.
     pub name: &'static str,
     /// Empty for a count or a share.
@@ -107,8 +107,8 @@ const fn result(
     export: Export,
     getter: Getter,
     help: &'static str,
-) -> TrialResult {
-    TrialResult { name, unit, export, getter, help }
+) -> SummaryField {
+    SummaryField { name, unit, export, getter, help }
 }
 
 /// The share of robot-time that a trial lost to silent agents, hidden markers, missing frames and unresponsive motors.

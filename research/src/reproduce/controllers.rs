@@ -20,7 +20,7 @@ struct ControllerCurve<'a> {
     stats: &'a [TrialStats],
 }
 
-pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     let base = effort.preset("comparison")?;
     let mut variants = Vec::new();
     let mut specs = Vec::new();

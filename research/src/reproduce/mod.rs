@@ -16,7 +16,7 @@ use jostle_sim_core::spec::SimulationSpec;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
-type Section = fn(&mut Page, Effort) -> Result<()>;
+type Section = fn(&mut Page, ReproduceOptions) -> Result<()>;
 const SECTIONS: [(&str, Section); 9] = [
     ("fig2", phases::add_section),
     ("fig4", controllers::add_section),
@@ -64,14 +64,14 @@ pub(crate) struct ReproduceResult {
 
 /// How much to simulate, and with which seed and job.
 #[derive(Clone, Copy)]
-struct Effort<'a> {
+struct ReproduceOptions<'a> {
     /// 0 for `--draft`, 1 by default, and 2 for `--full`.
     level: usize,
     seed: u64,
     job: &'a Job,
 }
 
-impl Effort<'_> {
+impl ReproduceOptions<'_> {
     fn pick<T: Copy>(self, draft: T, standard: T, full: T) -> T {
         [draft, standard, full][self.level]
     }
@@ -86,7 +86,7 @@ impl Effort<'_> {
 }
 
 pub(crate) fn run(args: Args, job: &Job) -> Result<ReproduceResult> {
-    let effort = Effort { level: 1 + usize::from(args.full) - usize::from(args.draft), seed: args.seed, job };
+    let effort = ReproduceOptions { level: 1 + usize::from(args.full) - usize::from(args.draft), seed: args.seed, job };
     let is_selected = |name: &str| args.only.is_empty() || args.only.iter().any(|only| only == name);
     let wants_experiment = is_selected("fig3") && !args.experiment.is_empty();
     let experiment = wants_experiment

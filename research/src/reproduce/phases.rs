@@ -25,7 +25,7 @@ struct PhaseDiagram {
     stats: Vec<TrialStats>,
 }
 
-pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     page.heading("Fig. 2: the jammed and the dilute phase");
     let base = effort.preset("theory")?;
     draw_snapshots(page, &base, effort)?;
@@ -75,7 +75,7 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     )
 }
 
-pub(super) fn draw_settings(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn draw_settings(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     page.heading("Supplement: the optimum in settings A to F");
     let base = effort.preset("theory")?;
     let settings = [
@@ -119,7 +119,7 @@ impl PhaseDiagram {
         team_sizes: Vec<f64>,
         sigmas: Vec<f64>,
         trials: impl Fn(&SimulationSpec) -> u64,
-        effort: Effort,
+        effort: ReproduceOptions,
     ) -> Result<Self> {
         let specs: Vec<SimulationSpec> = team_sizes
             .iter()
@@ -210,7 +210,7 @@ impl PhaseDiagram {
     }
 }
 
-fn draw_snapshots(page: &mut Page, base: &SimulationSpec, effort: Effort) -> Result<()> {
+fn draw_snapshots(page: &mut Page, base: &SimulationSpec, effort: ReproduceOptions) -> Result<()> {
     const SIDE: f64 = 150.0;
     const PITCH: f64 = SIDE + 8.0;
     let final_state = |index: usize| {

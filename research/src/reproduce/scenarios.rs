@@ -1,6 +1,6 @@
 //! Goal rate against noise in each built-in scenario.
 
-use super::{Effort, NOISE_AXIS, RATE_AXIS, chart, steps};
+use super::{NOISE_AXIS, RATE_AXIS, ReproduceOptions, chart, steps};
 use crate::drawing::picture;
 use crate::model_flags::{open_scenario, preset_with_overrides};
 use crate::page::Page;
@@ -27,7 +27,7 @@ struct Curve {
     points: Vec<(f64, TrialStats)>,
 }
 
-pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     page.heading("Scenarios: does noise help here, and how much is best?");
     page.paragraph(&format!(
         "The paper asks this of an empty square. Noise is said to help where its best level beats none by {SIGNIFICANT_ERRORS} standard errors."
@@ -57,7 +57,13 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     Ok(())
 }
 
-fn scenario_spec(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort: Effort) -> Result<SimulationSpec> {
+fn scenario_spec(
+    scenario: &Scenario,
+    preset: &str,
+    n: usize,
+    sigma: f64,
+    effort: ReproduceOptions,
+) -> Result<SimulationSpec> {
     let duration =
         if preset == "theory" { effort.pick(200.0, 2000.0, 8000.0) } else { effort.pick(60.0, 300.0, 300.0) };
     let overrides = [("n", n as f64), ("sigma", sigma), ("duration", duration)];
@@ -65,7 +71,7 @@ fn scenario_spec(scenario: &Scenario, preset: &str, n: usize, sigma: f64, effort
 }
 
 impl Curve {
-    fn simulate(scenario: &Scenario, preset: &'static str, n: usize, effort: Effort) -> Result<Self> {
+    fn simulate(scenario: &Scenario, preset: &'static str, n: usize, effort: ReproduceOptions) -> Result<Self> {
         let sigmas = steps(0.0, 2.5, effort.pick(1.25, 0.25, 0.125));
         let specs = sigmas
             .iter()

@@ -21,7 +21,7 @@ policies were trained for n = 64 alone, and sidestep and lookout were tuned for 
 
 /// The information that a controller uses, from least to most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Information {
+enum SensingLevel {
     Goal,
     Cone,
     Neighbours,
@@ -29,13 +29,13 @@ enum Information {
 }
 
 struct ControllerResult {
-    information: Information,
+    information: SensingLevel,
     label: String,
     spec: SimulationSpec,
     stats: TrialStats,
 }
 
-pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn add_section(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     let team_sizes: &[usize] = effort.pick(&[64], &[64, 128], &[64, 128, 192]);
     let trials = effort.pick(2, 20, 40);
     let by_team_size: Vec<Vec<ControllerResult>> =
@@ -54,7 +54,7 @@ pub(super) fn add_section(page: &mut Page, effort: Effort) -> Result<()> {
     page.figure("ladder_cost", &panels(&charts, 2), "The colours are the ladder's: what a robot knows.", &rows)
 }
 
-fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<ControllerResult>> {
+fn simulate_controllers(n: usize, trials: u64, effort: ReproduceOptions) -> Result<Vec<ControllerResult>> {
     let base = with_team(&effort.preset("comparison")?, n, 0.0);
     let mut entries = Vec::new();
     for controller in ControllerSpec::built_ins().chain([ControllerSpec::Orca]).chain(ControllerSpec::PLANNERS) {
@@ -80,7 +80,7 @@ fn simulate_controllers(n: usize, trials: u64, effort: Effort) -> Result<Vec<Con
 }
 
 /// Tunes σ on other seeds than the comparison uses, to avoid selection bias.
-fn best_sigma(spec: &SimulationSpec, effort: Effort) -> Result<f64> {
+fn best_sigma(spec: &SimulationSpec, effort: ReproduceOptions) -> Result<f64> {
     let specs: Vec<SimulationSpec> =
         steps(0.5, 2.5, 0.25).into_iter().map(|sigma| with_team(spec, spec.n, sigma)).collect();
     let stats = run_settings("Tuning the noise", &specs, |_| effort.pick(1, 10, 20), !effort.seed, effort.job)?;
@@ -128,7 +128,7 @@ fn cost_chart(entries: &[ControllerResult]) -> Result<String> {
     Ok(chart(&title, "computing (decimal log of ns a robot-tick)", RATE_AXIS, series).svg()?)
 }
 
-impl Information {
+impl SensingLevel {
     fn of(spec: &SimulationSpec) -> Self {
         match &spec.controller {
             controller if *controller == ControllerSpec::CONSTANT => Self::Goal,
@@ -151,7 +151,7 @@ impl Information {
 
 impl ControllerResult {
     fn new(label: String, spec: SimulationSpec) -> Self {
-        Self { information: Information::of(&spec), label, spec, stats: TrialStats::default() }
+        Self { information: SensingLevel::of(&spec), label, spec, stats: TrialStats::default() }
     }
 
     fn nanoseconds(&self) -> f64 {

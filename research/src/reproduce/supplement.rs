@@ -14,7 +14,7 @@ use jostle_sim_core::spec::SimulationSpec;
 use jostle_sim_core::theory::{Predictions, walk_extension};
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
-pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn torus_distance(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     const BINS: usize = 28;
     let mut random = Random::new(effort.seed, Purpose::Goals, 0);
     let pairs = effort.pick(2000, 200_000, 2_000_000);
@@ -51,7 +51,7 @@ pub(super) fn torus_distance(page: &mut Page, effort: Effort) -> Result<()> {
     )
 }
 
-pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn extension(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     const STEP_LENGTHS: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
     let mut series = Vec::new();
     let mut rows = Vec::new();
@@ -94,7 +94,7 @@ pub(super) fn extension(page: &mut Page, effort: Effort) -> Result<()> {
     )
 }
 
-pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn collision_frequency(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     let varied = [
         ("radius", "r", "m", [1.0, 2.0, 3.0]),
         ("cone_angle", "γ", "rad", [PI / 3.0, TAU / 3.0, PI]),
@@ -144,7 +144,7 @@ pub(super) fn collision_frequency(page: &mut Page, effort: Effort) -> Result<()>
     )
 }
 
-pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> {
+pub(super) fn collision_duration(page: &mut Page, effort: ReproduceOptions) -> Result<()> {
     let spec = two_robot_spec(effort)?;
     let mut rows = Vec::new();
     let mut series = [("all collisions", 0), ("head-on (h < 0.2)", 5)]
@@ -179,7 +179,7 @@ pub(super) fn collision_duration(page: &mut Page, effort: Effort) -> Result<()> 
     )
 }
 
-fn two_robot_spec(effort: Effort) -> Result<SimulationSpec> {
+fn two_robot_spec(effort: ReproduceOptions) -> Result<SimulationSpec> {
     let mut spec = SimulationSpec::preset("theory")?;
     spec.n = 2;
     spec.duration = effort.pick(2000.0, 10_000.0, 10_000.0);
@@ -190,7 +190,7 @@ fn two_robot_spec(effort: Effort) -> Result<SimulationSpec> {
 fn measured<const N: usize>(
     spec: &SimulationSpec,
     trials: u64,
-    effort: Effort,
+    effort: ReproduceOptions,
     names: [&str; N],
 ) -> Result<[Estimate; N]> {
     let (_, measures) = measure_trials(spec, trials, effort.seed, effort.job)?;

@@ -11,10 +11,10 @@ const MAX_ATTEMPTS: u32 = 3;
 #[derive(Default)]
 pub(super) struct PolicyCache {
     cached: Option<Policy>,
-    pending: Option<Transfer>,
+    pending: Option<PolicyTransfer>,
 }
 
-struct Transfer {
+struct PolicyTransfer {
     manifest: Manifest,
     reassembler: Reassembler,
     attempts: u32,
@@ -34,7 +34,7 @@ impl PolicyCache {
         let reassembler = uncached.map(|manifest| Reassembler::new(manifest, MAX_FILE_BYTES)).transpose()?;
         let resumed =
             self.pending.take().filter(|transfer| Some(&transfer.manifest) == uncached && transfer.failure.is_none());
-        let new_transfer = uncached.zip(reassembler).map(|(manifest, reassembler)| Transfer {
+        let new_transfer = uncached.zip(reassembler).map(|(manifest, reassembler)| PolicyTransfer {
             manifest: manifest.clone(),
             reassembler,
             attempts: 1,

@@ -8,18 +8,18 @@ use std::time::{Duration, Instant};
 
 /// A thread that generates PWM on one pin. Dropping this handle stops the thread and leaves the pin low.
 pub(crate) struct SoftwarePwm {
-    control: Arc<Control>,
+    control: Arc<PwmState>,
     thread: Option<JoinHandle<()>>,
 }
 
-struct Control {
+struct PwmState {
     duty_bits: AtomicU64,
     should_stop: AtomicBool,
 }
 
 impl SoftwarePwm {
     pub(crate) fn start(pin: Pin, frequency: f64, duty: f64) -> Self {
-        let control = Arc::new(Control { duty_bits: duty.to_bits().into(), should_stop: false.into() });
+        let control = Arc::new(PwmState { duty_bits: duty.to_bits().into(), should_stop: false.into() });
         let shared = control.clone();
         let period = Duration::from_secs_f64(1.0 / frequency);
         Self { control, thread: Some(std::thread::spawn(move || generate_pulses(pin, period, &shared))) }
@@ -38,7 +38,7 @@ impl Drop for SoftwarePwm {
 }
 
 /// Both edges are scheduled at absolute times, so a constant oversleep does not change the duty.
-fn generate_pulses(pin: Pin, period: Duration, control: &Control) {
+fn generate_pulses(pin: Pin, period: Duration, control: &PwmState) {
     let sleep_until = |time: Instant| std::thread::sleep(time.saturating_duration_since(Instant::now()));
     let mut rising_edge = Instant::now();
     while !control.should_stop.load(Ordering::Relaxed) {
