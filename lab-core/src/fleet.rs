@@ -7,10 +7,9 @@ use jostle_shared::protocol::MotorResponse;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// Robots are calibrated on full batteries.
-const FULL_VOLTS: f64 = 8.4;
-/// The voltage assumed for an uncalibrated robot's lowest cruise duty, since its battery may never have been full.
-const UNCALIBRATED_VOLTS: f64 = 7.9;
+/// The share of a full battery's voltage that is assumed for an uncalibrated robot's lowest cruise duty. That robot's
+/// battery may never have been full.
+const UNCALIBRATED_VOLTAGE_SHARE: f64 = 79.0 / 84.0;
 /// Each report's weight in an exponential moving average. At one report per frame, the average spans several seconds.
 const SMOOTHING: f64 = 0.005;
 /// The average is used only after this many reports.
@@ -59,14 +58,15 @@ impl FleetState {
         }
     }
 
-    /// The battery's voltage, estimated from the cruise duty. `None` until the robot has driven for a while.
-    pub(crate) fn volts(&self, robot: RobotId, calibrated_duty: Option<f64>) -> Option<f64> {
+    /// The battery's voltage as a share of a full battery's, estimated from the cruise duty. `None` until the robot has
+    /// driven for a while. Robots are calibrated on full batteries.
+    pub(crate) fn voltage_share(&self, robot: RobotId, calibrated_duty: Option<f64>) -> Option<f64> {
         let history = self.0.get(&robot).filter(|history| history.reports >= MIN_REPORTS)?;
         let min_duty = history.min_cruise_duty?;
-        let volts = match calibrated_duty {
-            Some(cruise_duty) => FULL_VOLTS * cruise_duty.min(min_duty) / history.cruise_duty,
-            None => UNCALIBRATED_VOLTS * min_duty / history.cruise_duty,
+        let duty_when_full = match calibrated_duty {
+            Some(cruise_duty) => cruise_duty.min(min_duty),
+            None => UNCALIBRATED_VOLTAGE_SHARE * min_duty,
         };
-        Some(volts)
+        Some(duty_when_full / history.cruise_duty)
     }
 }

@@ -17,8 +17,8 @@ use std::task::Poll;
 /// After the operator may have reached into the arena, robots wait this long, so that all hands are out of it.
 const ALL_CLEAR_TIME: f64 = 3.0;
 const VIRTUAL_BATTERY_CHANGE_TIME: f64 = 5.0;
-/// A virtual room also changes batteries that are within this many volts of the low limit.
-const LOW_BATTERY_MARGIN: f64 = 0.3;
+/// A virtual room also changes batteries that are within this share of a full battery's voltage of the low limit.
+const LOW_BATTERY_MARGIN: f64 = 1.0 / 28.0;
 /// In virtual time there is no operator, so a line-up fails after this long.
 const UNATTENDED_TIMEOUT: f64 = 900.0;
 
@@ -128,7 +128,8 @@ fn change_virtual_batteries(state: &mut LabState) {
     if state.setup().base_spec.source == Source::Real {
         return;
     }
-    let min_volts = state.setup().low_battery + LOW_BATTERY_MARGIN;
+    let profile = state.setup().profile;
+    let min_volts = profile.low_battery + LOW_BATTERY_MARGIN * profile.full_battery;
     let is_low = |&robot: &RobotId| state.volts(robot).is_some_and(|volts| volts < min_volts);
     let robots: Vec<RobotId> = state.setup().robots.iter().copied().filter(is_low).collect();
     state.change_batteries(robots, min_volts);
@@ -149,8 +150,8 @@ fn begin_placing(
     let spares: Vec<RobotId> = state.ready_robots().into_iter().filter(|robot| !team.contains(robot)).collect();
     let starts = start_poses_in_scenario(state.setup().scenario.as_deref(), arena, settings.n, settings.seed);
     let starts = starts.map_err(|invalid| TaskError::NoSpace(invalid.0))?;
-    let parking =
-        choose_parking(state.setup().parking_places(), &starts, state.setup().base_spec.cone.radius, spares.len());
+    let cone_radius = state.setup().base_spec.cone.radius;
+    let parking = choose_parking(state.setup().parking_places(), arena, &starts, cone_radius, spares.len());
     if spares.len() > parking.len() {
         let reason = format!(
             "{} spare robots must park, but the walls have room for {}; take some robots out",
@@ -184,7 +185,7 @@ fn best_charged_robots(team_size: usize, state: &LabState) -> Result<Vec<RobotId
             return Err(WaitReason::InTheWay(*robot, absence.clone()));
         }
     }
-    let min_volts = state.setup().low_battery;
+    let min_volts = state.setup().profile.low_battery;
     // A robot without an estimate is chosen first, because driving yields an estimate.
     let assumed_volts = if state.setup().regulates_speed { f64::INFINITY } else { min_volts };
     let volts = |robot: RobotId| state.volts(robot).unwrap_or(assumed_volts);

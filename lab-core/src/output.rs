@@ -155,7 +155,7 @@ impl fmt::Display for CalibrationError {
                 write!(out, "no marker that could be the robot's is in view; put the robot in the arena")
             }
             Self::Crowded(own, other) => {
-                write!(out, "marker {own} is too near marker {other}; place the robots 20 cm apart")
+                write!(out, "marker {own} is too near marker {other}; leave a robot's width between the robots")
             }
             Self::NearWall(own) => {
                 write!(out, "marker {own} is too near a wall; place the robots inside the goal area")
@@ -179,7 +179,11 @@ impl fmt::Display for CalibrationError {
                 write!(out, "motor {} does not turn equally in both directions; check its wires", motor(channel))
             }
             Self::NoPivot => {
-                write!(out, "the robot does not pivot about its wheels; check that it is not touching anything")
+                write!(
+                    out,
+                    "the robot does not pivot about its wheels; check that it is not touching anything, \
+                     and check robots.diameter and robots.wheel_base"
+                )
             }
             Self::Unsteady => {
                 write!(out, "the robot's speed does not follow the motor duty; check that it is not touching anything")

@@ -7,6 +7,7 @@ use jostle_shared::RobotId;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::limits::{InputError, within};
+use jostle_shared::profile::RobotProfile;
 use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::{ResolvedScenario, Terrain};
@@ -28,6 +29,7 @@ pub struct Setup {
     pub policies: Vec<Policy>,
     /// The robots, in the order in which they are chosen for a team.
     pub robots: Vec<RobotId>,
+    pub profile: RobotProfile,
     pub calibrations: Vec<RobotCalibration>,
     /// Whether the agents use speed regulation.
     pub regulates_speed: bool,
@@ -39,8 +41,6 @@ pub struct Setup {
     pub frame_interval: f64,
     /// How long a single trial or a calibration waits for its robots.
     pub ready_timeout: f64,
-    /// The voltage below which a robot is reported, and is not chosen in a line-up.
-    pub low_battery: f64,
 }
 
 /// The largest shares of downtime in a valid trial: for the team's mean, and for any one robot.
@@ -122,7 +122,7 @@ impl Setup {
 
     /// An uncalibrated robot is assumed to wear its own marker and to have the default drive.
     pub(crate) fn calibration(&self, id: RobotId) -> RobotCalibration {
-        let default = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: Drive::default() };
+        let default = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: self.profile.uncalibrated_drive() };
         self.calibrations.iter().find(|robot| robot.id == id).copied().unwrap_or(default)
     }
 

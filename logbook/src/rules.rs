@@ -2,6 +2,7 @@
 
 use crate::scenario::label;
 use crate::trial::{Source, TrialSpec};
+use jostle_shared::profile::RobotProfile;
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,6 +22,8 @@ impl LabRules {
         let configuration = &spec.configuration;
         let mut rules = Self(BTreeMap::new());
         rules.add_table("arena", json!({"size": spec.arena, "wall_margin": configuration.lab_wall_margin}));
+        rules.add_table("robots", json!({"diameter": configuration.custom_diameter()}));
+        rules.add_table("poses", json!({"physics_engine": configuration.physics_engine()}));
         rules.add_table("motion", json!(spec.motion));
         let trial = json!({
             "cone_radius": spec.cone.radius,
@@ -36,7 +39,7 @@ impl LabRules {
         if let Some(Ok(scenario)) = &spec.scenario {
             rules.0.insert("scenario".into(), label(scenario).into());
         }
-        if matches!(spec.source, Source::Virtual | Source::Fast) {
+        if matches!(spec.source, Source::Virtual | Source::Fast) && configuration.physics_engine().is_none() {
             rules.add_table("virtual", json!(configuration.virtual_room));
         }
         rules
@@ -58,6 +61,9 @@ impl LabRules {
     }
 
     fn formatted(&self, name: &str) -> String {
+        if name == "robots.diameter" && !self.0.contains_key(name) {
+            return RobotProfile::ALPHABOT2.diameter.to_string();
+        }
         let unset = UNSET_MEANINGS.iter().find(|(setting, _)| *setting == name).map_or("unset", |(_, meaning)| meaning);
         self.0.get(name).map_or(unset.into(), Value::to_string)
     }

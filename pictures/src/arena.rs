@@ -13,6 +13,11 @@ const TITLE_HEIGHT: f64 = 30.0;
 const LEGEND_HEIGHT: f64 = 26.0;
 /// With more robots than this, the id labels would hide the robots.
 const MAX_LABELLED_ROBOTS: usize = 30;
+/// A robot without a body is drawn as a disc with this share of its cone's radius.
+const SYMBOL_TO_CONE_RATIO: f64 = 0.275;
+/// In pixels.
+const MAX_SYMBOL_RADIUS: f64 = 24.0;
+const MIN_BODY_RADIUS: f64 = 1.5;
 
 /// One robot in a picture.
 #[derive(Clone, Debug, Default)]
@@ -36,24 +41,34 @@ pub struct ArenaPicture {
     pub robots: Vec<RobotGlyph>,
 }
 
+/// What the pictures of one arena have in common.
+#[derive(Clone, Debug)]
+pub struct ArenaLayout {
+    size: Size,
+    scenario: Option<ScenarioDrawing>,
+    body_diameter: Option<f64>,
+}
+
+impl ArenaLayout {
+    /// A `body_diameter` is drawn to scale. Without one, the robots' size is proportional to their cones.
+    pub fn new(size: Size, scenario: Option<ScenarioDrawing>, body_diameter: Option<f64>) -> Self {
+        Self { size, scenario, body_diameter }
+    }
+
+    /// An SVG of the pictures side by side, each `width` pixels wide. Each picture's `side` is ignored.
+    pub fn svg(&self, pictures: &[ArenaPicture], width: f64) -> String {
+        ArenaPicture::compose(pictures, |_| self.clone(), width)
+    }
+}
+
 impl ArenaPicture {
     /// An SVG of the pictures side by side, each `width` pixels wide.
     pub fn side_by_side(pictures: &[Self], width: f64) -> String {
-        Self::compose(pictures, |picture| picture.side.into(), None, width)
+        Self::compose(pictures, |picture| ArenaLayout::new(picture.side.into(), None, None), width)
     }
 
-    /// Like [`Self::side_by_side`], for an arena of the given `size` and an optional scenario. Each `side` is ignored.
-    pub fn side_by_side_in(size: Size, scenario: Option<&ScenarioDrawing>, pictures: &[Self], width: f64) -> String {
-        Self::compose(pictures, |_| size, scenario, width)
-    }
-
-    fn compose(
-        pictures: &[Self],
-        size_of: impl Fn(&Self) -> Size,
-        scenario: Option<&ScenarioDrawing>,
-        width: f64,
-    ) -> String {
-        let size = pictures.first().map_or(0.0.into(), &size_of);
+    fn compose(pictures: &[Self], layout_of: impl Fn(&Self) -> ArenaLayout, width: f64) -> String {
+        let size = pictures.first().map_or(0.0.into(), |first| layout_of(first).size);
         let drawing_height = pictures.first().map_or(width, |first| first.drawing_height(size, width));
         let total_width = width * pictures.len() as f64;
         let height = drawing_height + TITLE_HEIGHT + LEGEND_HEIGHT;
@@ -64,7 +79,7 @@ impl ArenaPicture {
             let left = index as f64 * width;
             let middle = left + width / 2.0;
             let title = escape(&picture.title);
-            let drawing = picture.drawing(size_of(picture), scenario, width);
+            let drawing = picture.drawing(&layout_of(picture), width);
             svg += &format!(r#"<text x="{middle}" y="21" text-anchor="middle" font-size="15">{title}</text>"#);
             svg += &format!(
                 r#"<svg x="{left}" y="{TITLE_HEIGHT}" width="{width}" height="{drawing_height}">{drawing}</svg>"#
@@ -94,7 +109,8 @@ impl ArenaPicture {
         width - ((size.longer() - size.height) * scale).floor()
     }
 
-    fn drawing(&self, size: Size, scenario: Option<&ScenarioDrawing>, width: f64) -> String {
+    fn drawing(&self, layout: &ArenaLayout, width: f64) -> String {
+        let size = layout.size;
         let (margin, scale) = self.margin_and_scale(size, width);
         let left = margin + (size.longer() - size.width) / 2.0;
         let to_pixels = |point: Vec2| Vec2::new((point.x + left) * scale, (size.height + margin - point.y) * scale);
@@ -102,14 +118,16 @@ impl ArenaPicture {
         let mut svg = format!(
             r##"<rect x="{x}" y="{y}" width="{area_width}" height="{area_height}" fill="none" stroke="#666"/>"##
         );
-        svg.extend(scenario.map(|scenario| scenario::draw(scenario, to_pixels)));
+        svg.extend(layout.scenario.as_ref().map(|scenario| scenario::draw(scenario, to_pixels)));
         for (robot, colour) in self.robots.iter().zip(PALETTE.iter().cycle()) {
             if !robot.path.is_empty() {
                 svg += &draw_path(robot, colour, to_pixels);
             }
         }
         let cone_radius = self.cone.radius * scale;
-        let body_radius = (cone_radius * 0.275).clamp(1.5, 24.0);
+        let symbol_radius = (SYMBOL_TO_CONE_RATIO * cone_radius).min(MAX_SYMBOL_RADIUS);
+        let body_radius = layout.body_diameter.map_or(symbol_radius, |diameter| diameter / 2.0 * scale);
+        let body_radius = body_radius.max(MIN_BODY_RADIUS);
         let has_labels = self.robots.len() <= MAX_LABELLED_ROBOTS && body_radius >= 9.0;
         for robot in &self.robots {
             let centre = to_pixels(robot.pose.position());

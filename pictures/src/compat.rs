@@ -2,6 +2,9 @@
 
 use crate::{BarChart, Colour, RobotGlyph};
 
+use jostle_shared::drawing::ScenarioDrawing;
+use jostle_shared::size::Size;
+
 #[deprecated(note = "use `RobotGlyph`")]
 pub type Figurine = RobotGlyph;
 #[deprecated(note = "use `BarChart`")]
@@ -18,5 +21,13 @@ impl Colour {
     #[deprecated(note = "use `sequential`")]
     pub fn of_rank(index: usize, count: usize) -> Self {
         Self::sequential(index, count)
+    }
+}
+
+impl crate::ArenaPicture {
+    #[doc(hidden)]
+    #[deprecated(note = "use `ArenaLayout::svg`")]
+    pub fn side_by_side_in(size: Size, scenario: Option<&ScenarioDrawing>, pictures: &[Self], width: f64) -> String {
+        crate::ArenaLayout::new(size, scenario.cloned(), None).svg(pictures, width)
     }
 }

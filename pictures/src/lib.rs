@@ -14,7 +14,7 @@ mod scenario;
 
 use jostle_shared::geometry::Vec2;
 
-pub use arena::{ArenaPicture, RobotGlyph};
+pub use arena::{ArenaLayout, ArenaPicture, RobotGlyph};
 pub use bars::{BarChart, BarColumn, BarRow};
 pub use chart::{Chart, Colour, HeatMap, Mark, Series};
 pub use layout::{panels, svg_size, with_banner};

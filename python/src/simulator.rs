@@ -1,7 +1,7 @@
 //! A vectorised simulator: independent trials of one specification that a script steps together.
 
 use crate::{parse_sensing, value_error};
-use jostle_pictures::{ArenaPicture, RobotGlyph};
+use jostle_pictures::{ArenaLayout, ArenaPicture, RobotGlyph};
 use jostle_sim_core::TICK;
 use jostle_sim_core::controller_spec::ControllerSpec;
 use jostle_sim_core::engine::RobotState;
@@ -240,7 +240,7 @@ impl VectorSimulator {
             robots: (0..).zip(team).map(glyph).collect(),
         };
         let scenario_drawing = self.spec.resolved_scenario().map_err(value_error)?.map(|scenario| scenario.drawing());
-        Ok(ArenaPicture::side_by_side_in(self.spec.arena, scenario_drawing.as_ref(), &[picture], PICTURE_WIDTH))
+        Ok(ArenaLayout::new(self.spec.arena, scenario_drawing, None).svg(&[picture], PICTURE_WIDTH))
     }
 }
 

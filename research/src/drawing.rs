@@ -3,8 +3,7 @@
 use crate::files::{create_atomic, has_extension};
 use anyhow::{Result, ensure};
 use jostle_logbook::atomic_file::AtomicFile;
-use jostle_pictures::{Animation, ArenaPicture, RobotGlyph};
-use jostle_shared::drawing::ScenarioDrawing;
+use jostle_pictures::{Animation, ArenaLayout, ArenaPicture, RobotGlyph};
 use jostle_shared::size::Size;
 use jostle_sim_core::random::Random;
 use jostle_sim_core::scenario::ResolvedScenario;
@@ -22,7 +21,7 @@ pub(crate) fn picture(spec: &SimulationSpec, seed: u64, width: f64) -> Result<St
     let scenario_drawing = spec.resolved_scenario()?.map(|scenario| scenario.drawing()).unwrap_or_default();
     let simulation = Simulation::new(spec, Random::trial_seed(seed, 0), RunOptions::default())?;
     let picture = arena_picture(format!("{}, n = {}", scenario_drawing.name, spec.n), spec, &simulation);
-    Ok(ArenaPicture::side_by_side_in(spec.arena, Some(&scenario_drawing), &[picture], width))
+    Ok(ArenaLayout::new(spec.arena, Some(scenario_drawing), None).svg(&[picture], width))
 }
 
 /// The simulation's current state, with the robots numbered from 1.
@@ -48,24 +47,28 @@ pub(crate) fn robot_glyphs(simulation: &Simulation, ids: impl Iterator<Item = u3
 /// Writes an animation frame by frame. The file appears only on `finish`.
 pub(crate) struct GifWriter {
     file: AtomicFile,
-    arena: Size,
-    scenario_drawing: Option<ScenarioDrawing>,
+    layout: ArenaLayout,
     animation: Option<Animation<BufWriter<File>>>,
 }
 
 impl GifWriter {
-    pub(crate) fn new(path: &Path, arena: Size, scenario: Option<&ResolvedScenario>) -> Result<Self> {
+    /// See [`ArenaLayout::new`] for `body_diameter`.
+    pub(crate) fn new(
+        path: &Path,
+        arena: Size,
+        scenario: Option<&ResolvedScenario>,
+        body_diameter: Option<f64>,
+    ) -> Result<Self> {
         ensure!(has_extension(path, "gif"), "an animation's name must end with .gif");
         Ok(Self {
             file: create_atomic(path)?,
-            arena,
-            scenario_drawing: scenario.map(ResolvedScenario::drawing),
+            layout: ArenaLayout::new(arena, scenario.map(ResolvedScenario::drawing), body_diameter),
             animation: None,
         })
     }
 
     pub(crate) fn add(&mut self, pictures: &[ArenaPicture], width: f64) -> Result<()> {
-        let svg = ArenaPicture::side_by_side_in(self.arena, self.scenario_drawing.as_ref(), pictures, width);
+        let svg = self.layout.svg(pictures, width);
         let animation = match &mut self.animation {
             Some(animation) => animation,
             none => none.insert(Animation::new(BufWriter::new(self.file.reopen()?), &svg)?),

@@ -40,20 +40,6 @@ pub struct Drive {
     pub invert_right: bool,
 }
 
-impl Default for Drive {
-    fn default() -> Self {
-        Self {
-            dead_band: 0.18,
-            speed_per_duty: 0.8,
-            wheel_base: 0.09,
-            trim: 0.0,
-            swap: false,
-            invert_left: false,
-            invert_right: false,
-        }
-    }
-}
-
 impl Drive {
     pub fn validate(&self) -> Result<(), InputError> {
         within("dead_band", self.dead_band, 0.0, 0.9)?;

@@ -14,6 +14,7 @@ pub mod lens;
 pub mod limits;
 pub mod messages;
 pub mod nearby;
+pub mod profile;
 pub mod protocol;
 pub mod size;
 pub mod text;

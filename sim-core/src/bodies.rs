@@ -3,6 +3,7 @@
 use crate::random::Random;
 use crate::spacing::SpacingGrid;
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::profile::RobotProfile;
 use jostle_shared::size::Size;
 
 #[doc(hidden)]
@@ -10,7 +11,7 @@ use jostle_shared::size::Size;
 pub use crate::compat::Enclosure;
 
 /// The diameter of an AlphaBot2's chassis, in metres.
-pub const BODY_DIAMETER: f64 = 0.11;
+pub const BODY_DIAMETER: f64 = RobotProfile::ALPHABOT2.diameter;
 
 /// Four walls that stand `margin` outside a rectangular goal area.
 #[derive(Clone, Copy, Debug)]

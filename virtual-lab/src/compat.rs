@@ -2,8 +2,10 @@
 
 #![allow(deprecated)]
 
-use crate::{Camera, CarriedRobotState, FastRig, Flaws, MovingMarker, Optics, Renderer, Room};
+use crate::{Camera, CarriedRobotState, FastRig, Flaws, MovingMarker, Optics, Renderer, Room, Scene, Settings};
+use jostle_shared::profile::RobotProfile;
 use jostle_shared::protocol::{Observation, ObservationNotes};
+use jostle_shared::size::Size;
 
 #[deprecated(note = "use `CarriedRobotState`")]
 pub type Leftover = CarriedRobotState;
@@ -39,6 +41,18 @@ impl Flaws {
 }
 
 impl Renderer {
+    #[doc(hidden)]
+    #[deprecated(note = "use `with_sizes`")]
+    pub fn new(settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
+        Self::in_arena(scene.side.into(), settings, camera, scene, seed)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "use `with_sizes`")]
+    pub fn in_arena(arena: Size, settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
+        Self::with_sizes(arena, RobotProfile::ALPHABOT2.diameter, settings, camera, scene, seed)
+    }
+
     #[doc(hidden)]
     #[deprecated(note = "use `render_exposure`")]
     pub fn photograph(&mut self, markers: &[MovingMarker], optics: &Optics, time: f64, image: &mut Vec<u8>) {

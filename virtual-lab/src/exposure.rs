@@ -3,7 +3,6 @@
 use crate::optics::{MovingMarker, Optics};
 use crate::render::Renderer;
 use jostle_shared::geometry::Vec2;
-use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// Motion blur is drawn as copies this many pixels apart. The lens's own blur hides the steps.
 const BLUR_STEP: f64 = 1.0;
@@ -28,7 +27,7 @@ impl Renderer {
     fn draw_blurred(&self, marker: &MovingMarker, optics: &Optics, image: &mut [u8]) {
         let centre = self.camera.pixel(marker.pose.position(), self.marker_height);
         let delay = optics.row_delay(centre.y / self.camera.height as f64);
-        let rim_speed = marker.velocity.length() + marker.turn_rate.abs() * BODY_DIAMETER / 2.0;
+        let rim_speed = marker.velocity.length() + marker.turn_rate.abs() * self.body_diameter / 2.0;
         let blur = Vec2::new(rim_speed * optics.blur_time(), 0.0);
         let blur_in_pixels = self.camera.pixel(marker.pose.position() + blur, self.marker_height).distance(centre);
         let copies = (blur_in_pixels / BLUR_STEP).ceil().clamp(1.0, MAX_BLUR_COPIES);

@@ -50,6 +50,9 @@ pub struct Flaws {
     pub flicker: f64,
     pub glare: f64,
     pub no_timestamps: bool,
+    /// A record omits this key at its default, so that older campaigns keep their rules.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub delivery_jitter: f64,
 }
 
 impl RoomKind {
@@ -128,6 +131,8 @@ impl Flaws {
         Key::new("glare", "grey levels", Within(0.0, 255.0))
             .help("The brightness that a lamp's reflection adds at its centre."),
         Key::new("no_timestamps", "", Boolean).help("Whether frames come without their time of capture."),
+        Key::new("delivery_jitter", "s", Within(0.0, 0.2))
+            .help("The largest random delay that is added to a frame's lag. Only `--fast` uses it."),
     ];
 
     pub fn validate(&self) -> Result<(), InputError> {
@@ -137,6 +142,10 @@ impl Flaws {
     pub fn has_wifi_flaws(&self) -> bool {
         self.link_stalls + self.loss_bursts + self.scans + self.fleet_loss_bursts > 0.0
     }
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 impl From<OneOrTwo> for Span {

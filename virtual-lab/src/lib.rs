@@ -8,6 +8,7 @@
 
 mod camera;
 mod compat;
+mod disturbance;
 mod exposure;
 mod flaws;
 mod motor;
@@ -15,11 +16,13 @@ mod network;
 mod optics;
 mod render;
 mod rig;
+mod robot;
 mod room;
 mod settings;
 mod wifi;
 
 pub use camera::Camera;
+pub use disturbance::Disturbance;
 pub use flaws::{Flaws, RoomKind, Span};
 pub use network::{Agent, Network};
 pub use optics::{MovingMarker, Optics};

@@ -4,9 +4,10 @@ use crate::flaws::{Flaws, Span};
 use jostle_sim_core::random::Random;
 
 const IDEAL_TIME_CONSTANT: f64 = 0.015;
-/// The voltages at which a realistic motor and the ideal motor have their rated gain.
-const RATED_VOLTS: f64 = 8.2;
-const IDEAL_RATED_VOLTS: f64 = 8.1;
+/// The cell voltages at which a realistic motor and the ideal motor have their rated gain. All voltages in this file
+/// are those of one of the battery's cells.
+const RATED_VOLTS: f64 = 4.1;
+const IDEAL_RATED_VOLTS: f64 = 4.05;
 /// Static friction applies to a wheel that is slower than this.
 const STICTION_SPEED: f64 = 0.004;
 
@@ -91,14 +92,14 @@ mod tests {
     #[test]
     fn a_wheel_has_inertia_and_static_friction() {
         assert_eq!(
-            speeds(8.2, [(0.2, 1.0), (0.27, 0.2), (0.27, 3.0), (0.2, 3.0), (0.0, 0.2)]),
+            speeds(4.1, [(0.2, 1.0), (0.27, 0.2), (0.27, 3.0), (0.2, 3.0), (0.0, 0.2)]),
             [0.0, 0.101, 0.16, 0.048, 0.018]
         );
     }
 
     #[test]
     fn the_dead_band_rises_as_the_battery_drains() {
-        assert_eq!(speeds(8.2, [(0.2325, 3.0)]), [0.1]);
-        assert_eq!(speeds(7.0, [(0.2325, 3.0), (0.3, 0.1), (0.2325, 3.0)]), [0.0, 0.054, 0.046]);
+        assert_eq!(speeds(4.1, [(0.2325, 3.0)]), [0.1]);
+        assert_eq!(speeds(3.5, [(0.2325, 3.0), (0.3, 0.1), (0.2325, 3.0)]), [0.0, 0.054, 0.046]);
     }
 }

@@ -8,7 +8,6 @@ use crate::settings::Settings;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::size::Size;
-use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::random::{Purpose, Random};
 use std::collections::BTreeMap;
 
@@ -49,17 +48,21 @@ pub struct Renderer {
     floor: Vec<u8>,
     sprites: BTreeMap<RobotId, Sprite>,
     pub(crate) marker_height: f64,
+    pub(crate) body_diameter: f64,
     noise: Vec<i8>,
     random: Random,
 }
 
 impl Renderer {
-    pub fn new(settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
-        Self::in_arena(scene.side.into(), settings, camera, scene, seed)
-    }
-
-    /// Like [`Self::new`], for a rectangular goal area. The scene's `side` is ignored.
-    pub fn in_arena(arena: Size, settings: &Settings, camera: Camera, scene: &Scene, seed: u64) -> Self {
+    /// A renderer for a goal area and robots of these sizes. The scene's `side` is ignored.
+    pub fn with_sizes(
+        arena: Size,
+        body_diameter: f64,
+        settings: &Settings,
+        camera: Camera,
+        scene: &Scene,
+        seed: u64,
+    ) -> Self {
         let middle = arena.middle();
         let pixels_per_centimetre =
             camera.pixel(middle, 0.0).distance(camera.pixel(middle + Vec2::new(0.01, 0.0), 0.0));
@@ -70,11 +73,19 @@ impl Renderer {
             let pose = Pose::new(corner, std::f64::consts::FRAC_PI_2);
             sprite(pattern, scene.corner_size, 0.0).draw(&camera, pose, 0.0, 1.0, &mut floor);
         }
-        let sprites = scene.robots.iter().map(|(&id, pattern)| (id, sprite(pattern, scene.marker_size, BODY_DIAMETER)));
+        let sprites = scene.robots.iter().map(|(&id, pattern)| (id, sprite(pattern, scene.marker_size, body_diameter)));
         let mut random = Random::new(seed, Purpose::Sensing, 0);
         let noise =
             (0..NOISE_POOL_SIZE + camera.width).map(|_| (settings.noise * random.normal()).round() as i8).collect();
-        Self { sprites: sprites.collect(), camera, floor, marker_height: scene.marker_height, noise, random }
+        Self {
+            sprites: sprites.collect(),
+            camera,
+            floor,
+            marker_height: scene.marker_height,
+            body_diameter,
+            noise,
+            random,
+        }
     }
 
     /// Fills `image`, row by row, with a view of robots that wear these markers. A marker's top edge is its front.

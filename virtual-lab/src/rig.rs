@@ -101,7 +101,7 @@ impl FastRig {
                 }
                 Event::Capture => {
                     let view = self.capture();
-                    self.schedule(self.config.settings.camera_lag, Event::View(view));
+                    self.schedule(view.received - self.now, Event::View(view));
                     self.schedule(self.config.frame_time, Event::Capture);
                 }
                 Event::ToRobot { sent, observation } => self.deliver(sent, &observation),
@@ -140,7 +140,10 @@ impl FastRig {
                 trusted: copies == 1,
             }));
         }
-        let received = self.now + self.config.settings.camera_lag;
+        let mut received = self.now + self.config.settings.camera_lag;
+        if self.config.flaws.delivery_jitter > 0.0 {
+            received += self.sensor_random.uniform(0.0, self.config.flaws.delivery_jitter);
+        }
         let captured = if self.config.flaws.no_timestamps { received - self.config.assumed_lag } else { self.now };
         View { captured, received, sightings: detections }
     }

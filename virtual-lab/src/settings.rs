@@ -83,7 +83,7 @@ impl Settings {
     ];
 
     pub fn validate(&self) -> Result<(), InputError> {
-        within("virtual.wall_margin", self.wall_margin, 0.06, 1.0)?;
+        within("virtual.wall_margin", self.wall_margin, 0.02, 1.0)?;
         check_ranges("virtual.", Self::KEYS, self)?;
         self.quirks.iter().try_for_each(|fault| check_ranges("virtual.quirks.", InjectedFault::KEYS, fault))
     }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// Drive each robot briefly to measure its marker, wiring, dead band, trim and speed.
 ///
-/// Place the robots in the goal area first, at least 20 cm apart.
+/// Place the robots in the goal area first, with at least a robot's width between them.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   coordinator calibrate robots --config lab.toml

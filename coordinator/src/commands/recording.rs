@@ -9,7 +9,7 @@ use jostle_logbook::atomic_file::AtomicFile;
 use jostle_logbook::influx::{Database, Upload};
 use jostle_logbook::record::BackgroundWriter;
 use jostle_logbook::trial::{Entry, Event, EventKind, Outcome, SavedState, Summary, TrialSpec};
-use jostle_pictures::{ArenaPicture, RobotGlyph};
+use jostle_pictures::{ArenaLayout, ArenaPicture, RobotGlyph};
 use jostle_shared::drawing::ScenarioDrawing;
 use jostle_shared::geometry::Vec2;
 use jostle_shared::text::pluralise;
@@ -165,7 +165,8 @@ fn render_png(
         summary.elapsed
     );
     let picture = ArenaPicture { title, side: spec.arena.width, periodic: false, cone: spec.cone, robots };
-    let svg = ArenaPicture::side_by_side_in(spec.arena, drawing, &[picture], PICTURE_WIDTH);
+    let layout = ArenaLayout::new(spec.arena, drawing.cloned(), Some(spec.configuration.body_diameter()));
+    let svg = layout.svg(&[picture], PICTURE_WIDTH);
     Ok(jostle_pictures::png(&svg, 1.0)?)
 }
 

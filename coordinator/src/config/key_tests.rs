@@ -2,13 +2,15 @@
 
 use super::{Config, keys};
 use jostle_shared::keys::{Key, Range};
+use jostle_shared::profile::RobotProfile;
 use jostle_shared::protocol::Motion;
-use jostle_virtual_lab::{Flaws, InjectedFault, Settings};
+use jostle_virtual_lab::{Disturbance, Flaws, InjectedFault, Settings};
 use serde::Serialize;
 use std::collections::BTreeSet;
 use toml::{Table, Value};
 
 const QUIRKS: &str = "virtual.quirks";
+const DISTURBANCES: &str = "virtual.disturbances";
 
 const INTRODUCTION: &str = "# Lab configuration
 
@@ -40,8 +42,12 @@ impl Section {
         Self { name, keys: keys.into(), defaults: Table::try_from(defaults).unwrap() }
     }
 
+    fn is_repeatable(&self) -> bool {
+        [QUIRKS, DISTURBANCES].contains(&self.name)
+    }
+
     fn heading(&self) -> String {
-        if self.name == QUIRKS { format!("[[{QUIRKS}]]") } else { format!("[{}]", self.name) }
+        if self.is_repeatable() { format!("[[{}]]", self.name) } else { format!("[{}]", self.name) }
     }
 
     /// A virtual lab's file with `line` in this table.
@@ -59,7 +65,7 @@ fn sections() -> Vec<Section> {
         Section::new("camera", keys::CAMERA, config.camera),
         Section::new("markers", keys::MARKERS, config.markers),
         Section::new("arena", keys::ARENA, config.arena),
-        Section::new("robots", keys::ROBOTS, config.robots),
+        Section::new("robots", &[keys::ROBOTS, RobotProfile::KEYS].concat(), config.robots),
         Section::new("trial", keys::TRIAL, config.trial),
         Section::new("motion", Motion::KEYS, config.motion),
         Section::new("broker", keys::BROKER, config.broker),
@@ -67,6 +73,7 @@ fn sections() -> Vec<Section> {
         Section::new("console", keys::CONSOLE, config.console),
         Section::new("virtual", &[keys::VIRTUAL, Settings::KEYS, Flaws::KEYS].concat(), config.virtual_lab),
         Section::new(QUIRKS, InjectedFault::KEYS, InjectedFault::default()),
+        Section::new(DISTURBANCES, Disturbance::KEYS, Disturbance::default()),
     ]
 }
 
@@ -100,7 +107,7 @@ fn page() -> String {
 
 #[test]
 fn the_declared_tables_are_those_that_the_parser_reads() {
-    let names = sections().into_iter().map(|section| section.name).filter(|&name| name != QUIRKS);
+    let names = sections().into_iter().filter(|section| !section.is_repeatable()).map(|section| section.name);
     let declared: BTreeSet<String> = names.chain(["version"]).map(String::from).collect();
     assert_eq!(declared, expected_keys("unknown = 0"));
 }
@@ -129,7 +136,8 @@ fn a_value_outside_its_declared_range_is_refused_by_name() {
             for value in [too_low.to_string(), too_high.to_string(), "nan".into(), "inf".into()] {
                 let line = format!("{} = {value}", key.name);
                 let Ok(config) = toml::from_str::<Config>(&section.file_with(&line)) else {
-                    assert!(value == "nan" || value == "inf", "only an integer key may fail to parse: {line}");
+                    let is_point = key.help.contains("`[");
+                    assert!(value == "nan" || value == "inf" || is_point, "this must parse: {line}");
                     continue;
                 };
                 let message = config.validate().expect_err(&line).to_string();
@@ -142,7 +150,7 @@ fn a_value_outside_its_declared_range_is_refused_by_name() {
 #[test]
 fn the_example_shows_the_real_defaults() {
     let example: Table = toml::from_str(&super::tests::example_with_commented_keys()).unwrap();
-    for section in sections().into_iter().filter(|section| section.name != QUIRKS) {
+    for section in sections().into_iter().filter(|section| !section.is_repeatable()) {
         for (key, shown) in example[section.name].as_table().unwrap() {
             // An empty list is the default of `robots.ids` and `virtual.quirks`, for which the file gives examples.
             let default = section.defaults.get(key).filter(|default| !default.as_array().is_some_and(Vec::is_empty));

@@ -63,17 +63,16 @@ pub(super) const ARENA: &[Key] = &[
         "The ids of the corner markers, counter-clockwise as seen from above. The first marker is the origin, and \
          the x axis points to the second.",
     ),
-    Key::new("wall_margin", "m", Within(0.06, 1.0)).help("The distance from the goal area's edge to the walls."),
+    Key::new("wall_margin", "m", Within(0.02, 1.0)).help("The distance from the goal area's edge to the walls."),
 ];
 
-pub(super) const ROBOTS: &[Key] = &[
-    Key::new("ids", "", CheckedElsewhere("different ids in the dictionary, other than the corners'")).help(
+/// `RobotProfile` declares the other keys of `[robots]`.
+#[cfg(test)]
+pub(super) const ROBOTS: &[Key] =
+    &[Key::new("ids", "", CheckedElsewhere("different ids in the dictionary, other than the corners'")).help(
         "The ids of the lab's robots. A robot's id is the id of its marker. A real lab must list its robots. \
          A virtual lab that lists none creates as many as it needs.",
-    ),
-    Key::new("low_battery", "V", Within(0.0, 30.0))
-        .help("The lowest usable battery voltage. A campaign does not use a robot that reports less."),
-];
+    )];
 
 pub(super) const TRIAL: &[Key] = &[
     Key::new("cone_radius", "m", Positive(10.0))
@@ -129,9 +128,12 @@ pub(super) const CONSOLE: &[Key] = &[Key::new("listen", "", CheckedElsewhere("`I
      machines can reach requires `JOSTLE_CONSOLE_TOKEN`.",
 )];
 
-/// The key of `[virtual]` that belongs to neither `Settings` nor `Flaws`.
+/// The keys of `[virtual]` that belong to neither `Settings` nor `Flaws`.
 #[cfg(test)]
-pub(super) const VIRTUAL: &[Key] =
-    &[Key::new("room", "", CheckedElsewhere("`\"ideal\"`, `\"typical\"` or `\"harsh\"`")).help(
+pub(super) const VIRTUAL: &[Key] = &[
+    Key::new("room", "", CheckedElsewhere("`\"ideal\"`, `\"typical\"` or `\"harsh\"`")).help(
         "The preset that sets the defaults of `camera_lag`, and of `motor_gain` and all keys below it in this table.",
-    )];
+    ),
+    Key::new("disturbances", "", CheckedElsewhere("a list of tables"))
+        .help("Each `[[virtual.disturbances]]` table changes one robot while the lab runs."),
+];

@@ -5,6 +5,7 @@ mod calibration;
 mod key_tests;
 mod keys;
 mod passwords;
+mod robots;
 mod scenario;
 mod sections;
 mod setup;
@@ -24,11 +25,12 @@ use jostle_shared::lens::Lens;
 use jostle_shared::limits::positive;
 use jostle_shared::protocol::Motion;
 use jostle_shared::text::{check_version, parse_toml, read_settings};
-use jostle_sim_core::bodies::{BODY_DIAMETER, capacity};
+use jostle_sim_core::bodies::capacity;
 use jostle_sim_core::policy::Policy;
 use jostle_sim_core::scenario::ResolvedScenario;
 use jostle_tracker::{CameraCalibration, Dictionary};
 use jostle_virtual_lab::RoomKind;
+use robots::Robots;
 use sections::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -165,7 +167,7 @@ impl Config {
     /// Checks that a team of `n` fits. A virtual lab that lists no robots gets `n` of them.
     pub(crate) fn ensure_robots(&mut self, n: usize) -> Result<()> {
         ensure!(n > 0, "n must be at least 1");
-        let max_robots = capacity(self.arena.size, BODY_DIAMETER);
+        let max_robots = capacity(self.arena.size, self.robots.profile.diameter);
         ensure!(
             n <= max_robots,
             "{n} robots do not fit: a {} m goal area holds at most {max_robots}; lower n or raise arena.size",
@@ -200,7 +202,7 @@ impl Config {
         self.virtual_lab.validate()?;
         check_ranges("arena.", keys::ARENA, &self.arena)?;
         check_ranges("markers.", keys::MARKERS, &self.markers)?;
-        check_ranges("robots.", keys::ROBOTS, &self.robots)?;
+        self.robots.profile.validate()?;
         check_ranges("trial.", keys::TRIAL, &self.trial)?;
         positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size.shorter() / 2.0)?;
         ensure!(self.is_virtual() || !self.robots.ids.is_empty(), "a real lab must list its robots in robots.ids");
@@ -214,10 +216,10 @@ impl Config {
             );
             ensure!(used_ids.insert(id), "marker {id} is used twice in arena.corner_ids and robots.ids");
         }
-        for id in self.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker) {
+        for id in self.virtual_lab.extra_markers() {
             ensure!(
                 usize::from(id) < dictionary.marker_count(),
-                "{} has no marker {id}; check virtual.quirks",
+                "{} has no marker {id}; check virtual.quirks and virtual.disturbances",
                 dictionary.name()
             );
         }

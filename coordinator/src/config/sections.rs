@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use jostle_shared::RobotId;
 use jostle_shared::size::Size;
+use jostle_sim_core::spec::PhysicsSpec;
 use serde::{Deserialize, Deserializer, Serialize};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -112,11 +113,10 @@ table!(Markers {
     height: f64 = 0.05,
 });
 
-table!(Arena { size: Size = 1.2.into(), corner_ids: [RobotId; 4] = [96, 97, 98, 99], wall_margin: f64 = 0.175 });
-
-table!(Robots {
-    ids: Vec<RobotId> = Vec::new(),
-    low_battery: f64 = 7.0,
+table!(Arena {
+    size: Size = 1.2.into(),
+    corner_ids: [RobotId; 4] = [96, 97, 98, 99],
+    wall_margin: f64 = PhysicsSpec::ALPHABOT.wall_margin
 });
 
 table!(TrialRules {

@@ -22,7 +22,11 @@ impl Config {
     }
 
     pub(crate) fn arena_geometry(&self) -> Arena {
-        Arena { size: self.arena.size, wall_margin: self.arena.wall_margin }
+        Arena {
+            size: self.arena.size,
+            wall_margin: self.arena.wall_margin,
+            body_diameter: self.robots.profile.diameter,
+        }
     }
 
     pub(crate) fn source(&self, is_fast: bool) -> Source {
@@ -41,14 +45,16 @@ impl Config {
             (false, Some(_)) => Broker::Shared,
         };
         let max_lost_shares = self.trial.max_lost_share.zip(self.trial.max_robot_lost_share);
+        let configuration = Configuration::parse(serde_json::to_value(self)?);
         Ok(Setup {
             base_spec: TrialSpec {
+                min_format: configuration.min_format(),
                 source: self.source(is_fast),
                 cone: self.cone(),
                 goal_tolerance: self.trial.goal_tolerance,
                 lag_compensation: self.trial.lag_compensation,
                 motion: self.motion,
-                configuration: Configuration::parse(serde_json::to_value(self)?),
+                configuration,
                 ..TrialSpec::default()
             },
             broker,
@@ -58,13 +64,13 @@ impl Config {
             scenario: self.scenario.clone(),
             policies: self.policies.clone(),
             robots: self.robots.ids.clone(),
+            profile: self.robots.profile,
             calibrations: self.calibration.robots.clone(),
             regulates_speed: self.trial.hold_speed,
             downtime_limits: max_lost_shares.map(|(team, robot)| DowntimeLimits { team, robot }),
             fleet: FleetState::default(),
             frame_interval: 1.0 / self.camera.fps,
             ready_timeout: self.trial.ready_timeout,
-            low_battery: self.robots.low_battery,
         })
     }
 }

@@ -1,7 +1,8 @@
 //! The `[virtual]` table: a room preset, and overrides of its individual values.
 
+use jostle_shared::RobotId;
 use jostle_shared::limits::InputError;
-use jostle_virtual_lab::{Flaws, InjectedFault, RoomKind, Settings, Span};
+use jostle_virtual_lab::{Disturbance, Flaws, InjectedFault, RoomKind, Settings, Span};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -12,6 +13,8 @@ pub(crate) struct VirtualLab {
     /// Omitted from records for the ideal room, so that such a trial's rules equal those of release 0.1.0.
     #[serde(flatten, skip_serializing_if = "RoomFlaws::is_ideal")]
     room_flaws: RoomFlaws,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub disturbances: Vec<Disturbance>,
     #[serde(skip)]
     file_table: Given,
 }
@@ -32,6 +35,7 @@ macro_rules! keys {
         struct Given {
             #[serde(deserialize_with = "jostle_shared::text::any_case")]
             room: RoomKind,
+            disturbances: Vec<Disturbance>,
             $($setting: Option<$setting_kind>,)*
             $($flaw: Option<$flaw_kind>,)*
         }
@@ -80,6 +84,7 @@ keys! {
         flicker: f64,
         glare: f64,
         no_timestamps: bool,
+        delivery_jitter: f64,
     }
 }
 
@@ -97,7 +102,14 @@ impl VirtualLab {
 
     pub(super) fn validate(&self) -> Result<(), InputError> {
         self.settings.validate()?;
+        self.disturbances.iter().try_for_each(Disturbance::validate)?;
         self.flaws().validate()
+    }
+
+    /// The markers that injected faults and disturbances can bring into the room.
+    pub(crate) fn extra_markers(&self) -> impl Iterator<Item = RobotId> {
+        let wrong_markers = self.settings.quirks.iter().filter_map(|fault| fault.marker);
+        wrong_markers.chain(self.disturbances.iter().map(|disturbance| disturbance.robot))
     }
 }
 
@@ -107,7 +119,12 @@ impl From<Given> for VirtualLab {
         let mut settings = Settings { camera_lag: room.camera_lag(), ..Settings::default() };
         let mut flaws = room.flaws();
         file_table.clone().apply(&mut settings, &mut flaws);
-        Self { settings, room_flaws: RoomFlaws { room, flaws }, file_table }
+        Self {
+            settings,
+            room_flaws: RoomFlaws { room, flaws },
+            disturbances: file_table.disturbances.clone(),
+            file_table,
+        }
     }
 }
 

@@ -36,6 +36,10 @@ pub(super) fn trial(console: &Console, id: &str) -> Result<Response> {
     let mut trial = summary_json(&info);
     trial["arena"] = json!(spec.arena.width);
     trial["arena_height"] = json!(spec.arena.height);
+    // A simulation may have no walls, and then gets a margin of one cone radius.
+    let wall_margin = spec.configuration.lab_wall_margin().unwrap_or(spec.cone.radius);
+    trial["wall_margin"] = json!(wall_margin);
+    trial["body_diameter"] = json!(spec.configuration.body_diameter());
     trial["cone"] = json!(spec.cone);
     trial["scenario"] = json!(spec.resolved_scenario()?.map(|scenario| scenario.drawing()));
     trial["frames"] = json!(thinned.frames);

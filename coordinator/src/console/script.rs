@@ -13,7 +13,6 @@ use axum::response::{IntoResponse, Response};
 use jostle_lab_core::{Brake, ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
 use jostle_logbook::script::ScriptInfo;
 use jostle_shared::text::printable;
-use jostle_sim_core::bodies::BODY_DIAMETER;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -201,7 +200,7 @@ fn observation_json(observation: &ScriptObservation, wall_margin: f64) -> Value 
             "goal_tolerance": spec.goal_tolerance,
             "turn_speed": spec.motion.turn_speed,
             "boundary": "free",
-            "body_diameter": BODY_DIAMETER,
+            "body_diameter": spec.configuration.body_diameter(),
             "wall_margin": wall_margin,
             "duration": spec.duration,
             "measure_from": spec.measure_from,

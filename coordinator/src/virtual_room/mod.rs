@@ -19,15 +19,17 @@ pub(crate) fn new_room(config: &Config, seed: u64) -> Result<Room> {
         .or_else(|_| start_poses(arena, count, seed))?;
     let robots = config.robots.ids.iter().copied().zip(poses);
     let lab = &config.virtual_lab;
-    Ok(Room::with_flaws(&lab.settings, lab.flaws(), config.arena.size, robots, seed))
+    let room = Room::with_flaws(&lab.settings, lab.flaws(), config.arena.size, robots, seed);
+    let mut room = room.with_profile(config.robots.profile);
+    lab.disturbances.iter().for_each(|disturbance| room.disturb(disturbance.clone()));
+    Ok(room)
 }
 
-/// A renderer for the lab's markers, and for any wrong markers that injected faults put on robots.
+/// A renderer for the lab's markers, and for those that injected faults and disturbances bring into the room.
 pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result<Renderer> {
     let dictionary = config.dictionary()?;
     let pattern = |id| MarkerPattern { side: dictionary.side, cells: dictionary.cells(id) };
-    let wrong_markers = config.virtual_lab.settings.quirks.iter().filter_map(|fault| fault.marker);
-    let marker_ids = config.robots.ids.iter().copied().chain(wrong_markers);
+    let marker_ids = config.robots.ids.iter().copied().chain(config.virtual_lab.extra_markers());
     let scene = Scene {
         side: config.arena.size.width,
         corners: config.arena.corner_ids.map(pattern),
@@ -36,5 +38,6 @@ pub(crate) fn new_renderer(config: &Config, camera: Camera, seed: u64) -> Result
         marker_size: config.markers.robot_size,
         marker_height: config.markers.height,
     };
-    Ok(Renderer::in_arena(config.arena.size, &config.virtual_lab.settings, camera, &scene, seed))
+    let diameter = config.robots.profile.diameter;
+    Ok(Renderer::with_sizes(config.arena.size, diameter, &config.virtual_lab.settings, camera, &scene, seed))
 }

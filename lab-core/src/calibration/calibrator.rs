@@ -104,7 +104,7 @@ impl RobotCalibrator {
         frame: &mut StepFrame,
     ) -> Poll<Result<RobotCalibration, CalibrationError>> {
         if let Some(view) = frame.view() {
-            self.markers.handle_view(view);
+            self.markers.handle_view(view, state.setup().arena);
         }
         match self.decide(state, frame) {
             Ok(Decision::Done(calibration)) => return Poll::Ready(Ok(calibration)),
@@ -229,7 +229,7 @@ impl RobotCalibrator {
                 let ramp_profile = if wears_presumed_marker { RampProfile::Full } else { self.ramp_profile() };
                 self.begin_ramp(channel, Some(pivot), ramp_profile);
             }
-            (Some(reverse), Some(forward)) => self.finish_channel(channel, forward, reverse)?,
+            (Some(reverse), Some(forward)) => self.finish_channel(channel, forward, reverse, state)?,
             (None, _) if ramp.is_stopped() => {}
             (None, forward) => {
                 let error = if forward.is_some() { CalibrationError::OneWayMotor } else { CalibrationError::DeadMotor };
@@ -255,15 +255,21 @@ impl RobotCalibrator {
         Ok(())
     }
 
-    fn finish_channel(&mut self, channel: usize, forward: Pivot, reverse: Pivot) -> Result<(), CalibrationError> {
+    fn finish_channel(
+        &mut self,
+        channel: usize,
+        forward: Pivot,
+        reverse: Pivot,
+        state: &LabState,
+    ) -> Result<(), CalibrationError> {
         if let Identity::Suspected(marker) = self.identity
             && forward.turn * reverse.turn < 0.0
         {
             self.identity = Identity::Confirmed(marker);
         }
-        self.channels[channel] = Some(Channel::from_pivots(channel, forward, reverse)?);
+        self.channels[channel] = Some(Channel::from_pivots(channel, forward, reverse, state.setup().arena)?);
         match self.channels {
-            [Some(a), Some(b)] => self.stage = Stage::Spinning(Spin::new(Axle::new([a, b])?)),
+            [Some(a), Some(b)] => self.stage = Stage::Spinning(Spin::new(Axle::new([a, b], &state.setup().profile)?)),
             _ => self.begin_ramp(1 - channel, None, self.ramp_profile()),
         }
         Ok(())

@@ -1,15 +1,18 @@
 //! Fits a robot's drive parameters and marker angle to the measured pivots and wheel speeds.
 
 use super::pivot::Pivot;
+use crate::arena::Arena;
 use crate::output::CalibrationError;
 use crate::setup::RobotCalibration;
 use jostle_shared::drive::Drive;
 use jostle_shared::geometry::{Vec2, wrap_angle};
+use jostle_shared::profile::RobotProfile;
 use jostle_shared::{RobotId, rounded};
 use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
 
-const WHEEL_BASE_RANGE: Range<f64> = 0.04..0.25;
+/// The plausible ratios of a measured wheel base to the profile's.
+const WHEEL_BASE_RATIOS: Range<f64> = 0.44..2.78;
 /// The limit on the distance between the centres of a channel's forward and reverse pivots.
 const MAX_CENTRE_DISTANCE: f64 = 0.02;
 const MAX_TRIM: f64 = 0.45;
@@ -37,11 +40,16 @@ pub(super) struct Motor {
 }
 
 impl Channel {
-    pub(super) fn from_pivots(channel: usize, forward: Pivot, reverse: Pivot) -> Result<Self, CalibrationError> {
+    pub(super) fn from_pivots(
+        channel: usize,
+        forward: Pivot,
+        reverse: Pivot,
+        arena: Arena,
+    ) -> Result<Self, CalibrationError> {
         if forward.turn * reverse.turn > 0.0 {
             return Err(CalibrationError::OneWayMotor(channel));
         }
-        if forward.centre.distance(reverse.centre) > MAX_CENTRE_DISTANCE {
+        if forward.centre.distance(reverse.centre) > arena.scaled_margin(MAX_CENTRE_DISTANCE) {
             return Err(CalibrationError::NoPivot);
         }
         // A stall delays the onset, so the lower of the two duties is the better estimate.
@@ -54,9 +62,9 @@ impl Channel {
 }
 
 impl Axle {
-    pub(super) fn new(channels: [Channel; 2]) -> Result<Self, CalibrationError> {
-        let wheel_base = channels[0].pivot.distance(channels[1].pivot);
-        if WHEEL_BASE_RANGE.contains(&wheel_base) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
+    pub(super) fn new(channels: [Channel; 2], profile: &RobotProfile) -> Result<Self, CalibrationError> {
+        let ratio = channels[0].pivot.distance(channels[1].pivot) / profile.wheel_base;
+        if WHEEL_BASE_RATIOS.contains(&ratio) { Ok(Self { channels }) } else { Err(CalibrationError::NoPivot) }
     }
 
     /// Seen from above, a robot with its marker on backwards looks the same as one with swapped and reversed motors.

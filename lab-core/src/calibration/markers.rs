@@ -7,7 +7,6 @@ use crate::output::CalibrationError;
 use crate::robots::Visibility;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, wrap_angle};
-use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// A robot is at rest once it has not turned for this long.
 pub(super) const STILL_TIME: f64 = 0.25;
@@ -32,12 +31,13 @@ pub(super) struct Trace {
 }
 
 impl MarkerTraces {
-    pub(super) fn handle_view(&mut self, view: &View) {
+    pub(super) fn handle_view(&mut self, view: &View, arena: Arena) {
         self.captured = view.captured;
+        let max_distance = arena.scaled_margin(SAME_MARKER_DISTANCE);
         for detection in &view.sightings {
             let is_same = |trace: &&mut Trace| {
                 trace.marker == detection.marker
-                    && trace.last().position().distance(detection.pose.position()) < SAME_MARKER_DISTANCE
+                    && trace.last().position().distance(detection.pose.position()) < max_distance
             };
             match self.traces.iter_mut().find(is_same) {
                 Some(trace) => {
@@ -74,12 +74,11 @@ impl MarkerTraces {
     pub(super) fn check_clearance(&self, own: &Trace, arena: Arena) -> Result<(), CalibrationError> {
         let position = own.first().position();
         let mut others = self.iter().filter(|other| !std::ptr::eq(*other, own));
-        let is_too_near =
-            |other: &&Trace| other.first().position().distance(position) < BODY_DIAMETER + PIVOT_CLEARANCE;
+        let is_too_near = |other: &&Trace| other.first().position().distance(position) < arena.spacing(PIVOT_CLEARANCE);
         if let Some(other) = others.find(is_too_near) {
             return Err(CalibrationError::Crowded(own.marker, other.marker));
         }
-        if arena.gap_to_wall(position) < PIVOT_CLEARANCE {
+        if arena.gap_to_wall(position) < arena.scaled_margin(PIVOT_CLEARANCE) {
             return Err(CalibrationError::NearWall(own.marker));
         }
         Ok(())

@@ -1,6 +1,5 @@
 //! A grid of path costs to one target, by Dijkstra's algorithm. Cells near robots cost more, and walls are impassable.
 
-use super::legs::CLEARANCE;
 use jostle_shared::geometry::Vec2;
 use jostle_sim_core::scenario::Terrain;
 use std::cmp::Reverse;
@@ -29,6 +28,7 @@ impl CostField {
         target: Vec2,
         (origin, far_corner): (Vec2, Vec2),
         robots: impl Iterator<Item = Vec2>,
+        clearance: f64,
         walls: Option<&Terrain>,
     ) -> Self {
         let extent = far_corner - origin;
@@ -36,7 +36,7 @@ impl CostField {
         let shape @ [columns, rows] = [extent.x, extent.y].map(|length| (length / cell_size).round() as usize + 1);
         let mut field = Self { origin, cell_size, shape, costs: vec![u32::MAX; columns * rows] };
         let mut step_weights = vec![1; columns * rows];
-        let reach = CLEARANCE + cell_size / 4.0;
+        let reach = clearance + cell_size / 4.0;
         for robot in robots {
             let [left, bottom] = field.column_and_row(robot - Vec2::new(reach, reach));
             let [right, top] = field.column_and_row(robot + Vec2::new(reach, reach));

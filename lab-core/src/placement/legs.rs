@@ -2,9 +2,9 @@
 
 use jostle_shared::geometry::Vec2;
 
-/// The minimum distance between robots' centres: a body's diameter plus a margin for steering error.
-pub(super) const CLEARANCE: f64 = 0.137;
-/// A robot that starts within `CLEARANCE` of another must move away at least this steeply. This is the sine of the
+/// The minimum gap between robots' bodies, which allows for steering error.
+pub(super) const STEERING_GAP: f64 = 0.027;
+/// A robot that starts within the clearance of another must move away at least this steeply. This is the sine of the
 /// angle to the tangent.
 const MIN_DEPARTURE_SINE: f64 = 0.25;
 
@@ -24,13 +24,14 @@ impl Leg {
         self.nearest_point(point).distance(point)
     }
 
-    pub(super) fn is_clear_of(&self, others: &[Self]) -> bool {
+    /// `clearance` is the minimum distance between robots' centres.
+    pub(super) fn is_clear_of(&self, others: &[Self], clearance: f64) -> bool {
         others.iter().all(|other| {
             let gap = self.gap(other);
             let to_other = other.nearest_point(self.from) - self.from;
             let approach = (self.to - self.from).dot(to_other);
             let moves_away = approach < -MIN_DEPARTURE_SINE * self.length() * to_other.length();
-            gap >= CLEARANCE || (moves_away && gap >= to_other.length() - 1e-9)
+            gap >= clearance || (moves_away && gap >= to_other.length() - 1e-9)
         })
     }
 
@@ -63,7 +64,7 @@ mod tests {
         fn robots_on_clear_legs_keep_their_clearance(ends in prop::array::uniform8(0.0..0.5f64), along_a in 0.0..1.0f64, along_b in 0.0..1.0f64) {
             let [a, b] = [0, 4].map(|i| Leg { from: Vec2::new(ends[i], ends[i + 1]), to: Vec2::new(ends[i + 2], ends[i + 3]) });
             let distance = (a.from + (a.to - a.from) * along_a).distance(b.from + (b.to - b.from) * along_b);
-            prop_assert!(!a.is_clear_of(&[b]) || distance >= CLEARANCE.min(b.distance_to(a.from)) - 1e-8);
+            prop_assert!(!a.is_clear_of(&[b], 0.137) || distance >= 0.137f64.min(b.distance_to(a.from)) - 1e-8);
         }
     }
 }

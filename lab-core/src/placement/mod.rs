@@ -117,7 +117,7 @@ impl Placement {
         let standing_robots = self.standing_robots(state);
         let movers = self.movers.iter().map(|mover| mover.pose.position());
         let bodies: Vec<Vec2> = movers.chain(standing_robots.iter().copied()).collect();
-        self.movers.iter_mut().for_each(|mover| mover.update_progress(now, &bodies));
+        self.movers.iter_mut().for_each(|mover| mover.update_progress(now, &bodies, state.setup().arena));
 
         let mut to_plan: Vec<usize> =
             (0..self.movers.len()).filter(|&index| self.movers[index].needs_leg(now)).collect();

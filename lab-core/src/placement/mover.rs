@@ -1,11 +1,11 @@
 //! One robot's progress towards its place.
 
 use super::legs::Leg;
+use crate::arena::Arena;
 use crate::stalls::StallDetector;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::protocol::Motion;
-use jostle_sim_core::bodies::BODY_DIAMETER;
 use jostle_sim_core::controllers::ALIGNMENT_TOLERANCE;
 use std::f64::consts::PI;
 
@@ -86,9 +86,9 @@ impl Mover {
         self.is_placed = false;
     }
 
-    pub(super) fn update_progress(&mut self, now: f64, bodies: &[Vec2]) {
+    pub(super) fn update_progress(&mut self, now: f64, bodies: &[Vec2], arena: Arena) {
         let position = self.pose.position();
-        self.leg = self.leg.filter(|&(leg, deadline)| now < deadline && can_continue(position, leg, bodies));
+        self.leg = self.leg.filter(|&(leg, deadline)| now < deadline && can_continue(position, leg, bodies, arena));
         let distance = position.distance(self.place.position);
         let tolerance = if self.is_placed { ARRIVAL_HYSTERESIS * ARRIVAL_DISTANCE } else { ARRIVAL_DISTANCE };
         self.is_placed = self.leg.is_none() && distance < tolerance;
@@ -102,11 +102,12 @@ impl Mover {
     }
 }
 
-fn can_continue(position: Vec2, leg: Leg, bodies: &[Vec2]) -> bool {
+fn can_continue(position: Vec2, leg: Leg, bodies: &[Vec2], arena: Arena) -> bool {
     let direction = (leg.to - leg.from) * (1.0 / leg.length());
     let is_before_end = (leg.to - position).dot(direction) > LEG_END_TOLERANCE;
-    let is_on_track = leg.distance_to(position) < MAX_CROSS_TRACK_ERROR;
+    let is_on_track = leg.distance_to(position) < arena.scaled_margin(MAX_CROSS_TRACK_ERROR);
+    let min_distance = arena.spacing(TOUCH_MARGIN);
     let is_about_to_touch =
-        |&body: &Vec2| body.distance(position) < BODY_DIAMETER + TOUCH_MARGIN && (body - position).dot(direction) > 0.0;
+        |&body: &Vec2| body.distance(position) < min_distance && (body - position).dot(direction) > 0.0;
     is_before_end && is_on_track && !bodies.iter().any(is_about_to_touch)
 }

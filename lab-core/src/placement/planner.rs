@@ -1,7 +1,7 @@
 //! Chooses a robot's next leg.
 
 use super::cost_field::CostField;
-use super::legs::{CLEARANCE, Leg};
+use super::legs::{Leg, STEERING_GAP};
 use super::mover::Mover;
 use crate::setup::Setup;
 use jostle_shared::geometry::{Vec2, wrap_angle};
@@ -23,10 +23,10 @@ const MIN_PROGRESS_RATIO: f64 = 0.6;
 /// The weight of a leg's own length in its cost. It is below 1, so that the longer of two legs along one path wins.
 const LEG_LENGTH_WEIGHT: f64 = 0.8;
 const TURN_WEIGHT: f64 = 0.5;
-/// A robot within this distance of a blocked robot's path moves aside.
-const IN_THE_WAY_DISTANCE: f64 = CLEARANCE + 0.01;
-/// A robot that moves aside gains nothing by going further than this from the path.
-const OUT_OF_THE_WAY_DISTANCE: f64 = CLEARANCE + 0.03;
+/// A robot moves aside if it is within the clearance plus this margin of a blocked robot's path.
+const IN_THE_WAY_MARGIN: f64 = 0.01;
+/// A robot that moves aside gains nothing by going further from the path than the clearance plus this margin.
+const OUT_OF_THE_WAY_MARGIN: f64 = 0.03;
 /// A leg that moves a robot aside must add more than this to the robot's distance from the path.
 const MIN_MAKE_WAY_GAIN: f64 = 0.01;
 /// The penalty for that leg's length, per metre.
@@ -53,19 +53,24 @@ impl Planner<'_> {
         let here = pose.position();
         let target = self.movers[index].place.position;
 
+        let clearance = self.clearance();
         let direct = Leg { from: here, to: target };
         let mut walls = self.setup.terrain();
-        if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&other_legs) && avoids_walls(walls, &direct) {
+        if direct.length() < MAX_LEG_LENGTH
+            && direct.is_clear_of(&other_legs, clearance)
+            && avoids_walls(walls, &direct)
+        {
             return self.start(index, direct);
         }
 
-        let cost_field = |walls| CostField::towards(target, self.bounds(), other_legs.iter().map(|leg| leg.to), walls);
+        let cost_field =
+            |walls| CostField::towards(target, self.bounds(), other_legs.iter().map(|leg| leg.to), clearance, walls);
         let mut field = cost_field(walls);
         // There is no path round a closed wall, such as a ring, but robots must still get in and out.
         if !field.is_reachable_from(here) {
             walls = None;
             field = cost_field(walls);
-            if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&other_legs) {
+            if direct.length() < MAX_LEG_LENGTH && direct.is_clear_of(&other_legs, clearance) {
                 return self.start(index, direct);
             }
         }
@@ -85,17 +90,19 @@ impl Planner<'_> {
             let random_leg = candidates[self.random.integer(0, candidates.len() as u32 - 1) as usize];
             self.start(index, random_leg);
         } else if blocked_for > BLOCKED_TIMEOUT {
-            self.make_way(index, &field.path_from(here, PATH_TO_CLEAR));
+            self.make_way(index, &field.path_from(here, self.setup.arena.scaled_margin(PATH_TO_CLEAR)));
         }
     }
 
     /// Moves standing robots off `path`.
     fn make_way(&mut self, blocked: usize, path: &[Vec2]) {
+        let clearance = self.clearance();
+        let out_of_the_way = clearance + OUT_OF_THE_WAY_MARGIN;
         let distance_to_path =
-            |point: Vec2| path.iter().map(|waypoint| waypoint.distance(point)).fold(OUT_OF_THE_WAY_DISTANCE, f64::min);
+            |point: Vec2| path.iter().map(|waypoint| waypoint.distance(point)).fold(out_of_the_way, f64::min);
         for index in (0..self.movers.len()).filter(|&index| index != blocked) {
             let here = self.movers[index].pose.position();
-            if self.movers[index].leg().is_some() || distance_to_path(here) > IN_THE_WAY_DISTANCE {
+            if self.movers[index].leg().is_some() || distance_to_path(here) > clearance + IN_THE_WAY_MARGIN {
                 continue;
             }
             let candidates = self.clear_legs(here, 0.0, &self.reserved_legs_except(index), self.setup.terrain());
@@ -110,6 +117,11 @@ impl Planner<'_> {
         }
     }
 
+    /// The minimum distance between robots' centres.
+    fn clearance(&self) -> f64 {
+        self.setup.arena.spacing(STEERING_GAP)
+    }
+
     fn start(&mut self, index: usize, leg: Leg) {
         self.movers[index].start(leg, self.now, &self.setup.base_spec.motion);
     }
@@ -119,10 +131,11 @@ impl Planner<'_> {
         // A robot that is out of bounds already may move, as long as it goes no further out.
         let allowed_x = low.x.min(here.x)..=high.x.max(here.x);
         let allowed_y = low.y.min(here.y)..=high.y.max(here.y);
+        let clearance = self.clearance();
         let is_possible = |leg: &Leg| {
             allowed_x.contains(&leg.to.x)
                 && allowed_y.contains(&leg.to.y)
-                && leg.is_clear_of(other_legs)
+                && leg.is_clear_of(other_legs, clearance)
                 && avoids_walls(walls, leg)
         };
         let mut legs = Vec::new();

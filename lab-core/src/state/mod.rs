@@ -173,8 +173,8 @@ impl LabState {
     /// The battery's voltage, estimated from the duty that the robot needs to cruise.
     pub(crate) fn estimated_volts(&self, robot: RobotId) -> Option<f64> {
         let calibration = self.setup.calibrations.iter().find(|calibration| calibration.id == robot);
-        self.fleet
-            .volts(robot, calibration.map(|calibration| calibration.drive.duty(self.setup.base_spec.motion.speed)))
+        let calibrated_duty = calibration.map(|calibration| calibration.drive.duty(self.setup.base_spec.motion.speed));
+        Some(self.setup.profile.full_battery * self.fleet.voltage_share(robot, calibrated_duty)?)
     }
 
     /// Why the robot cannot take part now, if it cannot.

@@ -5,7 +5,6 @@ use crate::state::LabState;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Mode;
-use jostle_sim_core::bodies::BODY_DIAMETER;
 
 /// A robot that is nearer than this to something ahead may be pushing it.
 const CONTACT_DISTANCE: f64 = 0.005;
@@ -74,10 +73,12 @@ impl MotorMonitor {
 /// Parked robots block no cone, but they can still be pushed against.
 fn is_pushing(robot: RobotId, pose: Pose, state: &LabState) -> bool {
     let ahead = pose.position() + Vec2::along(pose.heading) * CONTACT_DISTANCE;
+    let arena = state.setup().arena;
     let touches = |(id, other): (RobotId, &Member)| {
-        let is_near =
-            other.pose.is_some_and(|other| (other.position() - ahead).length() < BODY_DIAMETER + CONTACT_DISTANCE);
+        let is_near = other
+            .pose
+            .is_some_and(|other| (other.position() - ahead).length() < arena.body_diameter + CONTACT_DISTANCE);
         is_near && id != robot && state.roster().visibility(id) != Visibility::Gone
     };
-    state.setup().arena.gap_to_wall(ahead) < CONTACT_DISTANCE || state.roster().members().any(touches)
+    arena.gap_to_wall(ahead) < CONTACT_DISTANCE || state.roster().members().any(touches)
 }

@@ -216,7 +216,7 @@ impl ParticipantState {
         } else if state.setup().regulates_speed && member.regulation.is_none() && state.has_joined(self.id) {
             Some(Diagnostic::CannotRegulateSpeed(self.id))
         } else {
-            let volts = state.volts(self.id).filter(|&volts| volts < state.setup().low_battery)?;
+            let volts = state.volts(self.id).filter(|&volts| volts < state.setup().profile.low_battery)?;
             Some(Diagnostic::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
         }
     }

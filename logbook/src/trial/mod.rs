@@ -5,6 +5,7 @@
 
 mod configuration;
 mod event;
+mod formats;
 mod frame;
 mod spec;
 mod summary;
@@ -12,10 +13,9 @@ mod summary;
 pub use configuration::Configuration;
 pub(crate) use configuration::StoredSetup;
 pub use event::{Event, EventKind, EventText, SavedState};
+pub use formats::{BODY_SIZE_FORMAT, FORMAT_VERSION, NEWEST_FORMAT, RECTANGLE_FORMAT, SCENARIO_FORMAT};
 pub use frame::{ArenaOccupancy, Frame, RobotFrame};
-pub use spec::{
-    FORMAT_VERSION, NEWEST_FORMAT, Participant, RECTANGLE_FORMAT, SCENARIO_FORMAT, Source, TrialSpec, WARM_UP_SHARE,
-};
+pub use spec::{Participant, Source, TrialSpec, WARM_UP_SHARE};
 pub use summary::{Downtime, Export, Getter, Outcome, RESULTS, Summary, SummaryField};
 
 use jostle_shared::RobotId;

@@ -1,6 +1,7 @@
 //! A trial's specification, and each robot's brief, group and sensor, which derive from it.
 
 use super::configuration::Configuration;
+use super::formats::{FORMAT_VERSION, RECTANGLE_FORMAT, SCENARIO_FORMAT};
 use super::frame::{ArenaOccupancy, RobotFrame};
 use crate::script::ScriptInfo;
 use jostle_shared::drive::Drive;
@@ -19,13 +20,6 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// The `format` of records, InfluxDB points and exports, for a trial in a square arena.
-pub const FORMAT_VERSION: u32 = 1;
-/// The `format` for a rectangular arena. Release 0.1.0 refuses this format, and so cannot assume a square.
-pub const RECTANGLE_FORMAT: u32 = 2;
-/// The `format` for a trial with a scenario. Older readers refuse this format, and so cannot overlook the walls.
-pub const SCENARIO_FORMAT: u32 = 3;
-pub const NEWEST_FORMAT: u32 = SCENARIO_FORMAT;
 /// Goals count towards the rate once this share of a lab trial has passed.
 pub const WARM_UP_SHARE: f64 = 0.25;
 

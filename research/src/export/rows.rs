@@ -4,7 +4,8 @@ use crate::logs::{StoredTrial, TrialMetadata, format_time};
 use crate::tables::{Cell, Row, row};
 use jostle_logbook::script::Actions;
 use jostle_logbook::trial::{
-    Event, Export, FORMAT_VERSION, Getter, Goal, RECTANGLE_FORMAT, RESULTS, Report, RobotFrame, SCENARIO_FORMAT,
+    BODY_SIZE_FORMAT, Event, Export, FORMAT_VERSION, Getter, Goal, RECTANGLE_FORMAT, RESULTS, Report, RobotFrame,
+    SCENARIO_FORMAT,
 };
 use jostle_shared::RobotId;
 
@@ -45,6 +46,8 @@ fn appended_metadata_columns(trial: &StoredTrial, metadata: &TrialMetadata) -> R
         row![lab_rules: metadata.lab_rules.as_str()],
         result_columns(trial, &[Export::Metadata]),
         row![arena_height: metadata.rules.arena.height, scenario: metadata.scenario.as_str()],
+        row![body_diameter: metadata.body_diameter, wall_margin: metadata.wall_margin],
+        row![physics_engine: metadata.physics_engine.as_str()],
     ];
     columns.concat()
 }
@@ -74,6 +77,7 @@ fn metadata_columns(metadata: &TrialMetadata) -> Row {
 
 fn min_format(metadata: &TrialMetadata) -> u32 {
     match (metadata.scenario.is_empty(), metadata.rules.arena.is_square()) {
+        _ if metadata.body_diameter.is_some() => BODY_SIZE_FORMAT,
         (false, _) => SCENARIO_FORMAT,
         (true, false) => RECTANGLE_FORMAT,
         (true, true) => FORMAT_VERSION,

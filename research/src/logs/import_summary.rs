@@ -3,7 +3,7 @@
 use crate::logs::trajectories::{ImportDetails, ImportedTrial};
 use crate::page::Page;
 use crate::tables::{Row, row};
-use jostle_pictures::{ArenaPicture, RobotGlyph};
+use jostle_pictures::{ArenaLayout, ArenaPicture, RobotGlyph};
 use jostle_shared::geometry::Pose;
 use jostle_shared::text::pluralise;
 use serde_json::{Map, Value, json};
@@ -108,5 +108,5 @@ fn draw_paths(trial: &ImportedTrial) -> (String, Vec<Row>) {
     let rules = trial.metadata.rules;
     let title = format!("{}, {} s", pluralise(trial.metadata.n, "robot"), trial.metadata.duration);
     let picture = ArenaPicture { title, side: rules.arena.width, periodic: false, cone: rules.cone, robots };
-    (ArenaPicture::side_by_side_in(rules.arena, None, &[picture], 460.0), rows)
+    (ArenaLayout::new(rules.arena, None, None).svg(&[picture], 460.0), rows)
 }

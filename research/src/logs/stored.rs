@@ -8,7 +8,7 @@ use jostle_logbook::record::{RecordInfo, RecordReader, SalvageReader};
 use jostle_logbook::rules::LabRules;
 use jostle_logbook::scenario::label;
 use jostle_logbook::trial::{Entry, Event, EventKind, Outcome, Source, TrialSpec};
-use jostle_sim_core::fit::{RobotScale, Sample};
+use jostle_sim_core::fit::Sample;
 use jostle_sim_core::policy::Policy;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -75,6 +75,9 @@ impl StoredTrial {
             scenario: spec
                 .scenario()
                 .map_or("unreadable".into(), |scenario| scenario.as_ref().map(label).unwrap_or_default()),
+            body_diameter: spec.configuration.custom_diameter(),
+            wall_margin: spec.configuration.lab_wall_margin(),
+            physics_engine: spec.configuration.physics_engine().unwrap_or_default().into(),
         }
     }
 
@@ -145,6 +148,6 @@ impl StoredTrial {
             }
             Ok(())
         })?;
-        Ok(PoseLog { samples, goals: Some(goals), scale: RobotScale::default(), has_headings: true })
+        Ok(PoseLog { samples, goals: Some(goals), scale: self.metadata().robot_scale(), has_headings: true })
     }
 }

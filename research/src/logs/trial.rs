@@ -34,6 +34,21 @@ pub(crate) struct TrialMetadata {
     pub downtime: Option<Downtime>,
     /// The scenario's label. Empty if the trial has no scenario.
     pub scenario: String,
+    /// The robots' diameter, if the lab states one other than the default.
+    pub body_diameter: Option<f64>,
+    /// The distance from the goal area to the walls, if the lab states it.
+    pub wall_margin: Option<f64>,
+    /// The physics engine that stood in for the room. Empty if there was none.
+    pub physics_engine: String,
+}
+
+impl TrialMetadata {
+    /// The fit's thresholds for the stated robots.
+    pub(crate) fn robot_scale(&self) -> RobotScale {
+        let mut scale = RobotScale::default();
+        scale.body_diameter = self.body_diameter.unwrap_or(scale.body_diameter);
+        scale
+    }
 }
 
 /// The rules that trials must share to be fitted together.

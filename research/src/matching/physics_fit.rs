@@ -97,21 +97,32 @@ impl Study {
         self.settings.iter().map(|setting| Ok(has_steady_steps(&self.spec(setting, physics))?)).collect()
     }
 
+    /// A size that the lab states is used as it is. Any other size is fitted from contacts, or else assumed.
     fn fit_geometry(&mut self, trials: &[FittedTrial]) {
+        let stated = &trials[0].metadata;
         let assumed_diameter = trials[0].scale.body_diameter;
+        let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
+        let fitted_diameter = (closest < CONTACT_DIAMETERS * assumed_diameter).then_some(closest);
+        self.physics.body_diameter =
+            self.choose("body_diameter", stated.body_diameter, fitted_diameter, assumed_diameter);
+
         let assumed_margin =
             PhysicsSpec::ALPHABOT.wall_margin * (assumed_diameter / PhysicsSpec::ALPHABOT.body_diameter);
-
-        let closest = trials.iter().map(|trial| trial.fit.closest_approach).fold(f64::INFINITY, f64::min);
-        let has_contact = closest < CONTACT_DIAMETERS * assumed_diameter;
-        self.physics.body_diameter = if has_contact { closest } else { assumed_diameter };
-        self.set_origin(has_contact.then_some("body_diameter"), ValueOrigin::Fitted);
-
         let farthest_out = trials.iter().map(|trial| trial.fit.farthest_out).fold(0.0, f64::max);
         let max_excursion = farthest_out + self.physics.body_diameter / 2.0;
-        let has_wall_contact = max_excursion > WALL_CONTACT_SHARE * assumed_margin;
-        self.physics.wall_margin = if has_wall_contact { max_excursion } else { assumed_margin };
-        self.set_origin(has_wall_contact.then_some("wall_margin"), ValueOrigin::Fitted);
+        let fitted_margin = (max_excursion > WALL_CONTACT_SHARE * assumed_margin).then_some(max_excursion);
+        self.physics.wall_margin = self.choose("wall_margin", stated.wall_margin, fitted_margin, assumed_margin);
+    }
+
+    /// Returns the first of the three values that is present, and notes its origin.
+    fn choose(&mut self, name: &'static str, given: Option<f64>, fitted: Option<f64>, assumed: f64) -> f64 {
+        let (value, origin) = match (given, fitted) {
+            (Some(given), _) => (given, ValueOrigin::Given),
+            (None, Some(fitted)) => (fitted, ValueOrigin::Fitted),
+            (None, None) => (assumed, ValueOrigin::Assumed),
+        };
+        self.set_origin([name], origin);
+        value
     }
 
     /// A blocked robot must stop whatever its controller is, so every trial counts.

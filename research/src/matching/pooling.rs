@@ -1,6 +1,7 @@
 //! Decides which trials can be pooled in one study.
 
 use crate::logs::{StoredTrial, TrialMetadata};
+use jostle_logbook::trial::Source;
 use std::collections::BTreeSet;
 
 /// A trial's id or a file's path, and the reason why it is not used.
@@ -30,6 +31,13 @@ pub(super) fn retain_poolable<T>(
     leave_out(trials, &mut |metadata| {
         let is_copy = !ids.insert(metadata.id.clone());
         is_copy.then(|| "it is a copy of another trial, which is used".into())
+    });
+
+    let has_real_trials = trials.iter().any(|trial| metadata_of(trial).source == Source::Real.name());
+    leave_out(trials, &mut |metadata| {
+        let engine = &metadata.physics_engine;
+        let is_excluded = has_real_trials && !engine.is_empty();
+        is_excluded.then(|| format!("it was simulated in {engine}, so it is never pooled with real trials"))
     });
 
     let best_rank = trials.iter().map(|trial| source_rank(metadata_of(trial))).min();

@@ -186,9 +186,8 @@ impl Study {
             fit.forward_speeds.iter().for_each(|robot| setting.forward_speed.add_mean_of(robot));
             fit.turn_speeds.iter().for_each(|robot| setting.turn_speed.add_mean_of(robot));
         }
-        let sources: BTreeSet<&str> = trials.iter().map(|trial| trial.metadata.source.as_str()).collect();
-        let source_label = |source| if source == Source::Fast.name() { "virtual lab with --fast" } else { source };
-        let sources = Vec::from_iter(sources.into_iter().map(source_label)).join(" and ");
+        let sources: BTreeSet<String> = trials.iter().map(|trial| source_label(&trial.metadata)).collect();
+        let sources = Vec::from_iter(sources).join(" and ");
         let source = format!("{} ({sources})", pluralise(trials.len(), "trial"));
         let scenario = trials[0].scenario.clone();
         let mut study =
@@ -375,6 +374,16 @@ impl Study {
             );
         }
         Ok(())
+    }
+}
+
+fn source_label(metadata: &TrialMetadata) -> String {
+    if !metadata.physics_engine.is_empty() {
+        format!("simulated in {}", metadata.physics_engine)
+    } else if metadata.source == Source::Fast.name() {
+        "virtual lab with --fast".into()
+    } else {
+        metadata.source.clone()
     }
 }
 

@@ -9,7 +9,7 @@ use crate::matching;
 use crate::output::Output;
 use anyhow::{Context, Result, ensure};
 use check::CheckResult;
-use jostle_logbook::trial::{RobotFrame, ThinnedFrames};
+use jostle_logbook::trial::{RobotFrame, Source, ThinnedFrames};
 use jostle_pictures::{ArenaPicture, RobotGlyph};
 use jostle_shared::text::pluralise;
 use jostle_sim_core::TICK;
@@ -94,7 +94,9 @@ impl Output for AnimationResult {
 
 fn write_animation(trial: &StoredTrial, physical: bool, path: &Path, job: &Job) -> Result<()> {
     let trial_spec = &trial.info.spec;
-    let mut gif = GifWriter::new(path, trial_spec.arena, trial_spec.resolved_scenario()?.as_deref())?;
+    let is_from_lab = trial_spec.source != Source::Simulation;
+    let body_diameter = is_from_lab.then(|| trial_spec.configuration.body_diameter());
+    let mut gif = GifWriter::new(path, trial_spec.arena, trial_spec.resolved_scenario()?.as_deref(), body_diameter)?;
     let mut thinned = ThinnedFrames::every(MIN_FRAME_INTERVAL.max(trial_spec.duration / MAX_FRAMES));
     trial.read(false, |entry| {
         thinned.add(entry);

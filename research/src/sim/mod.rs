@@ -183,7 +183,7 @@ fn animate(spec: &SimulationSpec, seed: u64, from: Option<f64>, path: &Path, job
     let from = from.unwrap_or((spec.duration - ANIMATION_FRAMES * ticks_per_frame * TICK).max(0.0));
     within("--animate-from", from, 0.0, spec.duration)?;
     let mut simulation = Simulation::new(spec, seed, RunOptions::default())?;
-    let mut gif = GifWriter::new(path, spec.arena, spec.resolved_scenario()?.as_deref())?;
+    let mut gif = GifWriter::new(path, spec.arena, spec.resolved_scenario()?.as_deref(), None)?;
     simulation.advance((from / TICK) as u64);
     for _ in 0..ANIMATION_FRAMES as usize {
         job.check_cancelled()?;

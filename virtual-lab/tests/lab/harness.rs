@@ -5,11 +5,12 @@ use jostle_logbook::trial::{Downtime, Entry, Frame, Source, Summary, TrialSpec};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Cone, Pose};
 use jostle_shared::messages::Observation;
+use jostle_shared::profile::RobotProfile;
 use jostle_shared::protocol::{Motion, Order};
 use jostle_shared::size::Size;
 use jostle_virtual_lab::{FastRig, FastRigConfig, Flaws, Room, RoomKind, Settings};
 
-pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 0.175 };
+pub(crate) const ARENA: Arena = Arena { size: Size::new(1.2, 1.2), wall_margin: 0.175, body_diameter: 0.11 };
 /// In virtual seconds.
 const TEST_TIMEOUT: f64 = 2000.0;
 
@@ -59,13 +60,13 @@ impl LabSpec {
             scenario: None,
             policies: Vec::new(),
             robots: (1..=robots as RobotId).collect(),
+            profile: RobotProfile::ALPHABOT2,
             calibrations: Vec::new(),
             regulates_speed: true,
             downtime_limits: Some(DowntimeLimits { team: 0.02, robot: 0.1 }),
             fleet: FleetState::default(),
             frame_interval: 1.0 / 30.0,
             ready_timeout: 30.0,
-            low_battery: 7.0,
         };
         Self { setup, room: Settings::default(), flaws: Flaws::default(), poses: Vec::new() }
     }
@@ -95,7 +96,7 @@ impl LabSpec {
             shutter: 0.003,
             assumed_lag: 0.06,
         };
-        FastRig::new(config, room, seed)
+        FastRig::new(config, room.with_profile(self.setup.profile), seed)
     }
 
     pub(crate) fn open(&self, seed: u64) -> Harness {
@@ -175,6 +176,13 @@ impl Harness {
         self.begin(Task::Trial(trial_settings));
         self.finish().unwrap();
         self.summaries.pop().unwrap()
+    }
+
+    pub(crate) fn calibrate_all(&mut self) -> Vec<RobotCalibration> {
+        let robots = self.lab.snapshot().robots.iter().map(|robot| robot.id).collect();
+        self.begin(Task::Calibration(robots));
+        self.finish().unwrap();
+        self.calibrated.drain(..).map(|(_, result)| result.unwrap()).collect()
     }
 
     pub(crate) fn frames(&self) -> Vec<&Frame> {

@@ -235,7 +235,7 @@ fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
         }
         (None, Some(_)) => {}
     }
-    if let Some(volts) = robot.battery.filter(|&volts| volts < config.robots.low_battery) {
+    if let Some(volts) = robot.battery.filter(|&volts| volts < config.robots.profile.low_battery) {
         problems.push(format!("the battery is low ({volts:.2} V): change it"));
     }
     if let Some(version) = robot.agent_version.as_ref().filter(|version| *version != VERSION) {

@@ -4,14 +4,13 @@
 
 const [FREE, BLOCKED, GOAL, DIM] = ["#56b4e9", "#ff6b5e", "#5fe0a8", "#a2b0bf"];
 const [WALL, MEASUREMENT_LINE] = ["#e9eef4", "#f5c451"];
-const BODY_RADIUS = 0.055;
 /** Metres by which the server's picture extends past the walls, along the arena's longer side. As in picture.rs. */
 const PICTURE_MARGIN = 0.05;
 const RATE_WINDOW = 30;
 
 /**
  * @param {HTMLCanvasElement} canvas
- * @param {{arena: number, arena_height: number, wall_margin: number, cone: Cone, scenario: ?Scenario}} lab
+ * @param {{arena: number, arena_height: number, wall_margin: number, body_diameter: number, cone: Cone, scenario: ?Scenario}} lab
  * @param {DrawnRobot[]} robots
  * @param {Map<number, {x: number, y: number}[]>} trails
  * @param {?ImageBitmap} picture
@@ -31,6 +30,7 @@ export function drawArena(canvas, lab, robots, trails, picture) {
   context.lineWidth = 1.5 / scale;
   context.strokeStyle = DIM;
   context.strokeRect(0, 0, lab.arena, lab.arena_height);
+  const bodyRadius = lab.body_diameter / 2;
   if (lab.scenario) drawScenario(context, lab.scenario, scale);
   for (const robot of robots.filter((robot) => robot.playing !== false)) {
     const colour = robot.blocked ? BLOCKED : FREE;
@@ -38,14 +38,14 @@ export function drawArena(canvas, lab, robots, trails, picture) {
     context.setLineDash([3 / scale, 9 / scale]);
     drawPolyline(context, [robot, {x: robot.goal_x, y: robot.goal_y}], `${GOAL}80`, 2 / scale);
     context.setLineDash([]);
-    drawStar(context, robot.goal_x, robot.goal_y, Math.min(16 / scale, BODY_RADIUS));
+    drawStar(context, robot.goal_x, robot.goal_y, Math.min(16 / scale, bodyRadius));
     context.beginPath();
     context.moveTo(robot.x, robot.y);
     context.arc(robot.x, robot.y, lab.cone.radius, robot.heading - lab.cone.angle / 2, robot.heading + lab.cone.angle / 2);
     context.fillStyle = `${colour}48`;
     context.fill();
   }
-  robots.forEach((robot) => drawBody(context, robot, scale));
+  robots.forEach((robot) => drawBody(context, robot, bodyRadius, scale));
 }
 
 /** @param {CanvasRenderingContext2D} context @param {Scenario} scenario @param {number} scale */
@@ -64,15 +64,15 @@ function drawScenario(context, scenario, scale) {
   scenario.walls.forEach((wall) => drawPolyline(context, wall, WALL, 6 / scale));
 }
 
-/** @param {CanvasRenderingContext2D} context @param {DrawnRobot} robot @param {number} scale */
-function drawBody(context, robot, scale) {
+/** @param {CanvasRenderingContext2D} context @param {DrawnRobot} robot @param {number} radius @param {number} scale */
+function drawBody(context, robot, radius, scale) {
   const colour = robot.playing === false ? DIM : robot.blocked ? BLOCKED : FREE;
   /** @param {number} distance */
   const ahead = (distance) => ({x: robot.x + distance * Math.cos(robot.heading), y: robot.y + distance * Math.sin(robot.heading)});
-  drawPolyline(context, [ahead(BODY_RADIUS), ahead(1.7 * BODY_RADIUS)], colour, 5 / scale);
+  drawPolyline(context, [ahead(radius), ahead(1.7 * radius)], colour, 5 / scale);
   context.setLineDash((robot.visible ?? robot.seen) ? [] : [8 / scale, 8 / scale]);
   context.beginPath();
-  context.arc(robot.x, robot.y, BODY_RADIUS, 0, 2 * Math.PI);
+  context.arc(robot.x, robot.y, radius, 0, 2 * Math.PI);
   context.fillStyle = "#11161c99";
   context.fill();
   context.stroke();
@@ -80,7 +80,7 @@ function drawBody(context, robot, scale) {
   const centre = context.getTransform().transformPoint({x: robot.x, y: robot.y});
   context.save();
   context.resetTransform();
-  context.font = `600 ${Math.round(BODY_RADIUS * scale)}px system-ui, sans-serif`;
+  context.font = `600 ${Math.round(radius * scale)}px system-ui, sans-serif`;
   context.textAlign = "center";
   context.textBaseline = "middle";
   context.fillStyle = "white";

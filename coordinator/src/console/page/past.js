@@ -10,7 +10,7 @@ const TRAIL_TIME = 10;
 const PLAYBACK_SPEED = 4;
 const slider = find("#time", HTMLInputElement);
 
-/** @type {?(TrialSummary & {arena: number, arena_height: number, cone: Cone, scenario: ?Scenario,
+/** @type {?(TrialSummary & {arena: number, arena_height: number, wall_margin: number, body_diameter: number, cone: Cone, scenario: ?Scenario,
  *   frames: {t: number, robots: DrawnRobot[]}[]})} */
 let shownTrial = null;
 let playbackTimer = 0;
@@ -76,6 +76,6 @@ function drawFrame() {
   if (!shownTrial || !frame) return;
   const recent = shownTrial.frames.filter(({t}) => t <= frame.t && t > frame.t - TRAIL_TIME);
   const trails = new Map(frame.robots.map(({id}, index) => [id, recent.map(({robots}) => robots[index])]));
-  drawArena(find("#arena", HTMLCanvasElement), {...shownTrial, wall_margin: 0.175}, frame.robots, trails, null);
+  drawArena(find("#arena", HTMLCanvasElement), shownTrial, frame.robots, trails, null);
   setText("#badge", `Past trial, ${formatTrialSettings(shownTrial)}, at ${formatMinutes(frame.t)}`).className = "warning";
 }

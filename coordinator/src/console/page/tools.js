@@ -19,7 +19,7 @@
 /** @typedef {{confirmed: boolean, reason: ?string, unconfirmed_robots: number[], removed_robots: number[], storage_problem: ?string}} Stop */
 /** @typedef {{trial_id: string, n: number, controller: string, sigma: number, duration: number, elapsed: number,
  *   goals: number, lost_share: number, goals_over_time: [number, number][]}} Trial */
-/** @typedef {{source: string, arena: number, arena_height: number, wall_margin: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
+/** @typedef {{source: string, arena: number, arena_height: number, wall_margin: number, body_diameter: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
  *   robots: Robot[], trial: ?Trial, troubles: Notice[], history: [string, Notice][], frame_age: ?number,
  *   campaign: ?{name: string, done: number, total: number, seconds_left: number},
  *   scenario: ?Scenario, stopped: boolean, paused: boolean, stop: ?Stop, brake_revision: number}} State */

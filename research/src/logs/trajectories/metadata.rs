@@ -72,5 +72,8 @@ pub(super) fn read(
         lab_rules: lowercase_text("lab_rules").unwrap_or_default(),
         downtime: lost_shares.map(|(team, worst_robot)| Downtime::new(team, worst_robot)),
         scenario: text("scenario").filter(|_| times.is_some()).unwrap_or_default(),
+        body_diameter: number(&["body_diameter"])?.filter(|_| times.is_some()),
+        wall_margin: number(&["wall_margin"])?.filter(|_| times.is_some()),
+        physics_engine: text("physics_engine").filter(|_| times.is_some()).unwrap_or_default(),
     })
 }

@@ -90,8 +90,8 @@ impl ImportedTrial {
 
 pub(super) fn trials(raw: RawTrial, flags: &ImportFlags) -> Result<Vec<ImportedTrial>> {
     let RawTrial { metadata, tracks, details, has_goals, has_ids, knows_time_unit, knows_angle_unit, .. } = raw;
-    let mut whole =
-        ImportedTrial { metadata, tracks, details, has_headings: true, has_goals, scale: RobotScale::default() };
+    let scale = metadata.robot_scale();
+    let mut whole = ImportedTrial { metadata, tracks, details, has_headings: true, has_goals, scale };
     times::drop_repeats(&mut whole.tracks, has_ids, &mut whole.details.notes)?;
     let interval = motion_stats::interval(&whole.tracks).context("no robot has two rows with a time, x and y")?;
     let hint = if knows_time_unit {
