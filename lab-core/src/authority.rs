@@ -46,6 +46,7 @@ impl Authority {
             leader_state: self.leadership.leader_state(now),
             has_fresh_view,
             is_taken_out: false,
+            is_faulty: false,
             lacks_policy: false,
             lacks_action: false,
             visibility: Some(Visibility::Seen),

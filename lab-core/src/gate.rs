@@ -19,6 +19,8 @@ pub(crate) struct Facts {
     pub has_fresh_view: bool,
     /// Whether the operator has excluded the robot.
     pub is_taken_out: bool,
+    /// Whether the robot's motor driver has failed, or the robot does not move as ordered.
+    pub is_faulty: bool,
     /// Whether the robot's controller is a policy that it has not fully received.
     pub lacks_policy: bool,
     /// Whether a script steers the robot, and its last answer has expired.
@@ -34,6 +36,7 @@ pub(crate) enum GateHoldReason {
     Paused,
     Interrupted,
     TakenOut,
+    Faulty,
     OtherCoordinator,
     LeadershipUnconfirmed,
     NoFreshFrame,
@@ -59,6 +62,7 @@ pub(crate) fn hold_reason(wanted: Order, facts: Facts) -> Option<GateHoldReason>
         (facts.brake != Brake::Off, GateHoldReason::Paused),
         (facts.is_interrupted, GateHoldReason::Interrupted),
         (facts.is_taken_out, GateHoldReason::TakenOut),
+        (facts.is_faulty, GateHoldReason::Faulty),
         (facts.leader_state == LeaderState::Contested, GateHoldReason::OtherCoordinator),
         (facts.leader_state != LeaderState::Sole, GateHoldReason::LeadershipUnconfirmed),
         (!facts.has_fresh_view, GateHoldReason::NoFreshFrame),
@@ -80,6 +84,7 @@ mod tests {
         leader_state: LeaderState::Sole,
         has_fresh_view: true,
         is_taken_out: false,
+        is_faulty: false,
         lacks_policy: false,
         lacks_action: false,
         visibility: Some(Visibility::Seen),
@@ -95,6 +100,7 @@ mod tests {
             Facts { leader_state: LeaderState::Contested, ..NO_OBJECTION },
             Facts { has_fresh_view: false, ..NO_OBJECTION },
             Facts { is_taken_out: true, ..NO_OBJECTION },
+            Facts { is_faulty: true, ..NO_OBJECTION },
             Facts { lacks_policy: true, ..NO_OBJECTION },
             Facts { lacks_action: true, ..NO_OBJECTION },
             Facts { visibility: Some(Visibility::Lost), ..NO_OBJECTION },

@@ -10,7 +10,10 @@ pub enum Input {
     View(View),
     /// Separate from `View`, because a view may be dropped for a newer one, and a diagnostic may be sent only once.
     Scene(SceneDiagnostic),
+    /// The pose source has failed, for this reason.
     CameraFailed(String),
+    /// A packet from the pose source could not be used, for this reason.
+    PacketDropped(String),
     Status {
         arrived: f64,
         status: Box<Status>,
@@ -30,13 +33,17 @@ pub enum Input {
     RecordClosed,
 }
 
-/// What one camera frame shows.
+/// What one frame of the pose source shows.
 #[derive(Clone, Debug, Default)]
 pub struct View {
     pub captured: f64,
     /// When the coordinator had the frame, before tracking.
     pub received: f64,
     pub sightings: Vec<Detection>,
+    /// The number of frames or packets that were discarded since the previous view.
+    pub dropped_before: u64,
+    /// Whether `captured` rests on an assumed lag, because the camera gave no timestamp.
+    pub lacks_timestamp: bool,
 }
 
 /// What the virtual room knows about the agent that drives a robot's motors.
@@ -44,6 +51,8 @@ pub struct View {
 pub enum MotorPortState {
     /// The lab is real, so there is no motor port.
     RealLab,
+    /// An external physics engine stands in for the room. It has the motor ports, and the lab cannot see them.
+    PhysicsEngine,
     /// No agent drives the virtual robot.
     Unconnected,
     /// One of this program's own agents drives the virtual robot.

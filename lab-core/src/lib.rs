@@ -47,6 +47,7 @@
 //! | `Roster` | Each robot's admitted agent, presence and pose |
 //! | `FleetState` | Learnt motor responses, and battery estimates |
 //! | `StandstillMonitor` | The evidence that confirms a stop |
+//! | `MotionChecks` | The evidence that a robot is carried, miswired or off its heading |
 //! | `Dispatcher` | The current run, and the making of observations |
 //! | `PendingScriptRequests` | A script's requests |
 //! | `Outbox` | Queued outputs and active diagnostics |
@@ -76,6 +77,7 @@ mod input;
 mod lab;
 mod leadership;
 mod line_up;
+mod motion_check;
 mod outbox;
 mod output;
 mod placement;
@@ -100,11 +102,12 @@ pub use diagnostic::{Diagnostic, WaitReason};
 pub use fleet::FleetState;
 pub use input::{Input, MotorPortState, View};
 pub use lab::Lab;
+pub use motion_check::MotionFault;
 pub use output::{CalibrationError, Output, TaskError};
 pub use robots::{Absence, LinkStalls, UnresponsiveReason};
 pub use script::{ObservedParticipant, ScriptAnswer, ScriptError, ScriptObservation, ScriptRequest};
-pub use setup::{Broker, DowntimeLimits, RobotCalibration, Setup, TrialSettings};
-pub use snapshot::{CampaignProgress, RobotSnapshot, Snapshot, TrialProgress};
+pub use setup::{Broker, DowntimeLimits, PoseSourceKind, RobotCalibration, Setup, TrialSettings};
+pub use snapshot::{CampaignProgress, FrameCounts, RobotSnapshot, Snapshot, TrialProgress};
 pub use standstill::{StopCheck, UnconfirmedReason};
 pub use task::Task;
 

@@ -8,7 +8,7 @@ use crate::frame::StepFrame;
 use crate::output::TaskError;
 use crate::placement::{Place, Placement, PlacementGroup};
 use crate::robots::{GONE_AFTER, LinkState, Visibility};
-use crate::setup::TrialSettings;
+use crate::setup::{PoseSourceKind, TrialSettings};
 use crate::state::LabState;
 use jostle_logbook::trial::Source;
 use jostle_shared::RobotId;
@@ -63,7 +63,7 @@ impl LineUp {
                     self.stage = Stage::Placing { team, placement, may_be_handled: false };
                 }
             }
-            Stage::Placing { placement, .. } if placement.robots().any(|robot| is_gone(robot, state)) => {
+            Stage::Placing { placement, .. } if is_disrupted(placement, state) => {
                 self.all_clear_at = state.now() + ALL_CLEAR_TIME;
                 self.stage = begin_choosing(state, frame);
             }
@@ -125,7 +125,7 @@ impl LineUp {
 
 /// In a virtual lab the room changes batteries in place of the operator.
 fn change_virtual_batteries(state: &mut LabState) {
-    if state.setup().base_spec.source == Source::Real {
+    if state.setup().base_spec.source == Source::Real || state.setup().pose_source != PoseSourceKind::Camera {
         return;
     }
     let profile = state.setup().profile;
@@ -169,11 +169,17 @@ fn begin_placing(
     Ok(Placement::begin(groups, settings.seed, state, frame))
 }
 
+fn is_disrupted(placement: &Placement, state: &LabState) -> bool {
+    placement.robots().any(|robot| is_gone(robot, state)) || state.unlisted_robots_in_the_way().next().is_some()
+}
+
 fn is_gone(robot: RobotId, state: &LabState) -> bool {
     let link_state = state.roster().member(robot).presence.link_state(state.now());
     state.controls().is_taken_out(robot)
         || state.roster().visibility(robot) == Visibility::Gone
         || link_state != LinkState::Answering
+        || state.roster().member(robot).driver_fault().is_some()
+        || state.motion_fault(robot).is_some()
 }
 
 /// The `team_size` ready robots with the fullest batteries.
@@ -194,6 +200,9 @@ fn best_charged_robots(team_size: usize, state: &LabState) -> Result<Vec<RobotId
     if available.len() < team_size {
         let low_batteries = low_robots.into_iter().map(|robot| (robot, volts(robot))).collect();
         return Err(WaitReason::TooFew { available: available.len(), wanted: team_size, low_batteries, absences });
+    }
+    if let Some((marker, pose)) = state.unlisted_robots_in_the_way().next() {
+        return Err(WaitReason::UnlistedRobot(marker, pose.position()));
     }
     available.sort_by(|&a, &b| volts(b).total_cmp(&volts(a)));
     available.truncate(team_size);

@@ -85,6 +85,8 @@ pub enum CalibrationError {
     NoPivot,
     Unsteady,
     MismatchedMotors(String),
+    /// A robot that controls its own speed turns against the commanded turn rate.
+    ReversedTurn,
 }
 
 impl std::error::Error for TaskError {}
@@ -150,7 +152,7 @@ impl fmt::Display for CalibrationError {
             Self::NotConnected => write!(out, "the robot is not connected"),
             Self::Absent(absence) => write!(out, "the robot {absence}"),
             Self::PoorLink => write!(out, "the robot's link keeps failing; check the Wi-Fi with `coordinator doctor`"),
-            Self::NoFrames => write!(out, "the camera gives no frames"),
+            Self::NoFrames => write!(out, "the camera or pose source gives no frames"),
             Self::NoMarkerInView => {
                 write!(out, "no marker that could be the robot's is in view; put the robot in the arena")
             }
@@ -188,6 +190,11 @@ impl fmt::Display for CalibrationError {
             Self::Unsteady => {
                 write!(out, "the robot's speed does not follow the motor duty; check that it is not touching anything")
             }
+            Self::ReversedTurn => write!(
+                out,
+                "the robot turns the wrong way; its driver must turn it counter-clockwise for a positive turn rate, \
+                 and the poses must not be mirrored"
+            ),
             Self::MismatchedMotors(reason) => {
                 write!(out, "the robot's motors differ by more than calibration can correct: {reason}")
             }

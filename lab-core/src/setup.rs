@@ -29,6 +29,8 @@ pub struct Setup {
     pub policies: Vec<Policy>,
     /// The robots, in the order in which they are chosen for a team.
     pub robots: Vec<RobotId>,
+    /// Markers that are not on robots, and are no obstacles.
+    pub ignored_markers: Vec<RobotId>,
     pub profile: RobotProfile,
     pub calibrations: Vec<RobotCalibration>,
     /// Whether the agents use speed regulation.
@@ -37,7 +39,8 @@ pub struct Setup {
     pub downtime_limits: Option<DowntimeLimits>,
     /// What earlier trials of a resumed campaign have learnt about the robots.
     pub fleet: FleetState,
-    /// Seconds between two frames of the camera.
+    pub pose_source: PoseSourceKind,
+    /// Seconds between two frames of the pose source.
     pub frame_interval: f64,
     /// How long a single trial or a calibration waits for its robots.
     pub ready_timeout: f64,
@@ -48,6 +51,23 @@ pub struct Setup {
 pub struct DowntimeLimits {
     pub team: f64,
     pub robot: f64,
+}
+
+/// Where the poses come from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum PoseSourceKind {
+    Camera,
+    /// Another program sends poses over the network.
+    Network,
+}
+
+impl PoseSourceKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Camera => "the camera",
+            Self::Network => "the pose source",
+        }
+    }
 }
 
 /// The kind of broker, which decides whether another coordinator could be commanding the robots.
@@ -69,7 +89,23 @@ pub struct RobotCalibration {
     pub marker: RobotId,
     /// The angle from the robot's front to the marker's top edge, counter-clockwise.
     pub marker_angle: f64,
+    /// The marker's position, as `[ahead, left]` of the middle of the axle. `None` for a marker above the middle.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub marker_offset: Option<[f64; 2]>,
+    /// The duty at which a wheel at rest starts to turn.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start_duty: Option<f64>,
+    /// Whether the robot controlled its own speed. If so, `drive` was not measured.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub speed_control: bool,
     pub drive: Drive,
+}
+
+impl RobotCalibration {
+    /// A robot that wears its own marker, straight and above the middle of its axle.
+    pub fn assumed(id: RobotId, drive: Drive) -> Self {
+        Self { id, marker: id, marker_angle: 0.0, marker_offset: None, start_duty: None, speed_control: false, drive }
+    }
 }
 
 /// What the operator chooses for one trial.
@@ -122,8 +158,12 @@ impl Setup {
 
     /// An uncalibrated robot is assumed to wear its own marker and to have the default drive.
     pub(crate) fn calibration(&self, id: RobotId) -> RobotCalibration {
-        let default = RobotCalibration { id, marker: id, marker_angle: 0.0, drive: self.profile.uncalibrated_drive() };
-        self.calibrations.iter().find(|robot| robot.id == id).copied().unwrap_or(default)
+        let drive = self.profile.uncalibrated_drive();
+        match self.calibrations.iter().find(|robot| robot.id == id) {
+            Some(&measured) if measured.speed_control => RobotCalibration { drive, ..measured },
+            Some(&measured) => measured,
+            None => RobotCalibration::assumed(id, drive),
+        }
     }
 
     /// In virtual time there is no operator, so nothing may wait for one.

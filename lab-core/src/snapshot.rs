@@ -24,10 +24,29 @@ pub struct Snapshot {
     pub trial: Option<TrialProgress>,
     pub campaign: Option<CampaignProgress>,
     pub diagnostics: Vec<Diagnostic>,
-    /// The number of frames that the lab has used.
-    pub frames: u64,
+    /// The counts since the coordinator started.
+    pub frames: FrameCounts,
     /// Seconds since the last frame was received.
     pub frame_age: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FrameCounts {
+    pub used: u64,
+    /// The frames or packets that were late, out of order or malformed, or that the coordinator was too slow for.
+    pub dropped: u64,
+    /// The used frames that had no timestamp.
+    pub unstamped: u64,
+}
+
+impl FrameCounts {
+    pub fn since(self, earlier: Self) -> Self {
+        Self {
+            used: self.used - earlier.used,
+            dropped: self.dropped - earlier.dropped,
+            unstamped: self.unstamped - earlier.unstamped,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -44,6 +63,10 @@ pub struct RobotSnapshot {
     /// Whether statuses are arriving from the robot's agent.
     pub is_connected: bool,
     pub unresponsive_reason: Option<UnresponsiveReason>,
+    /// Whether the robot controls its own speed.
+    pub has_speed_control: bool,
+    /// Why the robot's external motor driver cannot move it.
+    pub driver_fault: Option<String>,
     /// Whether the operator has excluded the robot.
     pub is_taken_out: bool,
     /// Whether the robot has been seen moving although it is held.

@@ -5,6 +5,9 @@ use crate::geometry::Pose;
 use crate::size::Size;
 use std::fmt;
 
+/// A detection that is more than this many metres outside the walls is ignored.
+pub const MAX_DISTANCE_OUTSIDE_WALLS: f64 = 0.1;
+
 /// A marker that was found in the image, as opposed to predicted.
 #[derive(Clone, Copy, Debug)]
 pub struct Detection {

@@ -59,16 +59,31 @@ impl Drive {
 
     /// The duties for a forward speed and a counter-clockwise turn rate.
     pub fn wheels(&self, speed: f64, turn_rate: f64) -> Wheels {
+        self.correct_wiring(self.wheel_duties(speed, turn_rate))
+    }
+
+    /// The duties for the motors' channels that give these duties at the left and right wheels.
+    pub fn correct_wiring(&self, duties: Wheels) -> Wheels {
+        duties.rewired(self.swap, self.invert_left, self.invert_right)
+    }
+
+    /// The inverse of [`Self::correct_wiring`].
+    pub fn undo_wiring(&self, duties: Wheels) -> Wheels {
+        // Undo `rewired` in the reverse order: first only the swap, then only the inversions.
+        duties.rewired(self.swap, false, false).rewired(false, self.invert_left, self.invert_right)
+    }
+
+    /// Like [`Self::wheels`], without the correction of the wiring.
+    pub fn wheel_duties(&self, speed: f64, turn_rate: f64) -> Wheels {
         let wheel_offset = turn_rate * self.wheel_base / 2.0;
         let left = self.duty((speed - wheel_offset) * (1.0 - self.trim));
         let right = self.duty((speed + wheel_offset) * (1.0 + self.trim));
-        Wheels { left, right }.rewired(self.swap, self.invert_left, self.invert_right)
+        Wheels { left, right }
     }
 
     /// The forward speed and turn rate that these duties give: the inverse of [`Self::wheels`].
     pub fn velocity(&self, duties: Wheels) -> (f64, f64) {
-        // Undo `rewired` in the reverse order: first only the swap, then only the inversions.
-        let wheels = duties.rewired(self.swap, false, false).rewired(false, self.invert_left, self.invert_right);
+        let wheels = self.undo_wiring(duties);
         let speed = |duty: f64| ((duty.abs().min(1.0) - self.dead_band).max(0.0) * self.speed_per_duty).copysign(duty);
         let (left, right) = (speed(wheels.left) / (1.0 - self.trim), speed(wheels.right) / (1.0 + self.trim));
         ((left + right) / 2.0, (right - left) / self.wheel_base)

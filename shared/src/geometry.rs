@@ -116,6 +116,14 @@ impl Pose {
         let position = self.position() + Vec2::along(self.heading + turn / 2.0) * distance;
         Self::new(position, wrap_angle(self.heading + turn))
     }
+
+    /// How far the left and right wheels roll on a short arc from this pose to `end`.
+    pub fn wheel_travel_to(self, end: Self, wheel_base: f64) -> [f64; 2] {
+        let turn = wrap_angle(end.heading - self.heading);
+        let forward = (end.position() - self.position()).dot(Vec2::along(self.heading + turn / 2.0));
+        let wheel_offset = turn * wheel_base / 2.0;
+        [forward - wheel_offset, forward + wheel_offset]
+    }
 }
 
 /// Wraps `angle` into [-π, π].

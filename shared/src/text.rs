@@ -52,6 +52,13 @@ pub fn any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D)
     T::deserialize(String::deserialize(deserializer)?.trim().to_lowercase().into_deserializer())
 }
 
+/// Like [`any_case`], for an optional key.
+pub fn some_in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
+    any_case(deserializer).map(Some)
+}
+
 /// Reads a settings file. Fails as soon as the file exceeds [`MAX_SETTINGS_BYTES`].
 pub fn read_settings(file: impl Read) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();

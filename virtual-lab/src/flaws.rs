@@ -1,8 +1,10 @@
 //! The ways in which a real room is worse than an ideal one. `docs/virtual-lab.md` gives their sources.
 
+use jostle_shared::drive::Wheels;
 use jostle_shared::keys::Range::{Boolean, OrderedPair, Within};
 use jostle_shared::keys::{Key, check_ranges};
 use jostle_shared::limits::InputError;
+use jostle_shared::protocol::DriverStatus;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -50,9 +52,11 @@ pub struct Flaws {
     pub flicker: f64,
     pub glare: f64,
     pub no_timestamps: bool,
-    /// A record omits this key at its default, so that older campaigns keep their rules.
+    // A record omits the following keys at their defaults, so that older campaigns keep their rules.
     #[serde(skip_serializing_if = "is_zero")]
     pub delivery_jitter: f64,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub speed_control: bool,
 }
 
 impl RoomKind {
@@ -133,10 +137,19 @@ impl Flaws {
         Key::new("no_timestamps", "", Boolean).help("Whether frames come without their time of capture."),
         Key::new("delivery_jitter", "s", Within(0.0, 0.2))
             .help("The largest random delay that is added to a frame's lag. Only `--fast` uses it."),
+        Key::new("speed_control", "", Boolean).help(
+            "Whether the robots control their own speed, as if their drivers took a speed and a turn rate. The keys \
+             for gains and duties then have no effect.",
+        ),
     ];
 
     pub fn validate(&self) -> Result<(), InputError> {
         check_ranges("virtual.", Self::KEYS, self)
+    }
+
+    /// What the agent of a robot with these duties says about its motor driver.
+    pub fn driver_status(&self, duties: Wheels) -> Option<DriverStatus> {
+        self.speed_control.then(|| DriverStatus::new(true, duties == Wheels::STOPPED, None))
     }
 
     pub fn has_wifi_flaws(&self) -> bool {

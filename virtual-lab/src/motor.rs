@@ -17,6 +17,8 @@ pub(crate) struct Motor {
     start_duty: f64,
     time_constant: f64,
     has_rising_dead_band: bool,
+    /// Whether the robot holds this wheel's speed at `gain × duty`, whatever the voltage.
+    has_speed_control: bool,
     pub speed: f64,
     /// The last step's length, and the share of the speed error that such a step removes.
     cached_response: (f64, f64),
@@ -36,8 +38,21 @@ impl Motor {
             start_duty: sample(Some(flaws.start_duty), 0.0),
             time_constant: sample(flaws.time_constant, IDEAL_TIME_CONSTANT),
             has_rising_dead_band: flaws.rising_dead_band,
+            has_speed_control: false,
             speed: 0.0,
             cached_response: (0.0, 0.0),
+        }
+    }
+
+    /// This motor under the robot's own speed controller. Only its inertia remains.
+    pub(crate) fn with_speed_control(self, top_speed: f64) -> Self {
+        Self {
+            gain: top_speed,
+            dead_band: 0.0,
+            start_duty: 0.0,
+            has_rising_dead_band: false,
+            has_speed_control: true,
+            ..self
         }
     }
 
@@ -53,7 +68,8 @@ impl Motor {
         if net_duty == 0.0 && self.speed == 0.0 {
             return;
         }
-        let supply = volts.filter(|_| !self.has_rising_dead_band).map_or(1.0, |volts| volts / IDEAL_RATED_VOLTS);
+        let gain_follows_voltage = !self.has_rising_dead_band && !self.has_speed_control;
+        let supply = volts.filter(|_| gain_follows_voltage).map_or(1.0, |volts| volts / IDEAL_RATED_VOLTS);
         let target = (net_duty * self.gain * supply).copysign(duty);
         if self.cached_response.0 != dt {
             self.cached_response = (dt, 1.0 - (-dt / self.time_constant).exp());

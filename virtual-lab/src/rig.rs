@@ -145,7 +145,13 @@ impl FastRig {
             received += self.sensor_random.uniform(0.0, self.config.flaws.delivery_jitter);
         }
         let captured = if self.config.flaws.no_timestamps { received - self.config.assumed_lag } else { self.now };
-        View { captured, received, sightings: detections }
+        View {
+            captured,
+            received,
+            sightings: detections,
+            dropped_before: 0,
+            lacks_timestamp: self.config.flaws.no_timestamps,
+        }
     }
 
     /// The pose that the tracker would report, or `None` if it would miss the marker.
@@ -206,6 +212,7 @@ impl FastRig {
         let Some(agent) = self.agents.get_mut(&robot).filter(|agent| !agent.is_frozen()) else { return };
         agent.next_heartbeat_at = self.now + HEARTBEAT;
         let status = agent.pilot.status_at(self.now + agent.clock_offset, self.room.battery(robot));
+        let status = Status { driver: self.config.flaws.driver_status(status.wheels), ..status };
         let to_robot = false;
         if let Some(delay) = self.network.transit(self.now, robot, to_robot) {
             self.schedule(delay, Event::FromRobot(Box::new(status)));

@@ -149,6 +149,9 @@ fn motors(id: RobotId, fault: &InjectedFault, settings: &Settings, flaws: &Flaws
 
     let mut random = Random::new(0, Purpose::Fleet, FIRST_MOTOR_STREAM + u64::from(id));
     let mut motors = [(); 2].map(|()| Motor::new(ideal_gain, ideal_dead_band, flaws, &mut random));
+    if flaws.speed_control {
+        return motors.map(|motor| motor.with_speed_control(RobotProfile::ALPHABOT2.top_speed));
+    }
     let [left, right] = motors.each_ref().map(|motor| motor.gain);
     let gain = fault.speed_per_duty.unwrap_or(left.midpoint(right));
     let random_imbalance =

@@ -11,9 +11,10 @@ use crate::output::CalibrationError;
 use crate::robots::{Absence, LinkState, Visibility};
 use crate::setup::RobotCalibration;
 use crate::state::LabState;
-use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
+use jostle_shared::profile::RobotProfile;
 use jostle_shared::protocol::{LEASE, Order};
+use jostle_shared::{RobotId, rounded};
 use std::collections::BTreeSet;
 use std::task::Poll;
 
@@ -109,7 +110,7 @@ impl RobotCalibrator {
         match self.decide(state, frame) {
             Ok(Decision::Done(calibration)) => return Poll::Ready(Ok(calibration)),
             Ok(Decision::Drive(wheels)) => {
-                let instruction = Instruction::new(self.robot, Order::Wheels(wheels));
+                let instruction = Instruction::new(self.robot, Order::Wheels(self.limited(wheels, state)));
                 state.send(&[Instruction { marker_source: self.marker_source(), ..instruction }], frame);
             }
             Ok(Decision::Hold) => state.hold_all(frame),
@@ -138,12 +139,10 @@ impl RobotCalibrator {
             Stage::Pivoting { .. } => self.pivot(state, elapsed),
             Stage::Spinning(spin) => {
                 let trace = own_trace(&self.markers, self.identity)?;
-                let Poll::Ready(motors) = spin.measure(trace, self.markers.captured)? else {
+                if spin.measure(trace, self.markers.captured)?.is_pending() {
                     return Ok(Decision::Drive(spin.drive(state.now())));
-                };
-                spin.axle()
-                    .fit(motors, state.setup().base_spec.motion.speed, self.robot, trace.marker)
-                    .map(Decision::Done)
+                }
+                fit(spin, self.robot, trace.marker, state).map(Decision::Done)
             }
         }
     }
@@ -155,7 +154,7 @@ impl RobotCalibrator {
         }
         let member = state.roster().member(self.robot);
         let is_responding = state.has_joined(self.robot) && member.presence.is_responding(state.now());
-        let is_drivable = state.can_move(frame) && is_responding;
+        let is_drivable = state.can_move(frame) && is_responding && member.driver_fault().is_none();
         let was_drivable = std::mem::replace(&mut self.was_drivable, is_drivable);
         let elapsed = state.now() - self.drivable_at;
         if is_drivable {
@@ -179,8 +178,11 @@ impl RobotCalibrator {
                 LinkState::Unresponsive => {
                     CalibrationError::Absent(Absence::Unresponsive(member.unresponsive_reason()))
                 }
-                LinkState::Answering if state.can_move(frame) => CalibrationError::PoorLink,
-                LinkState::Answering => CalibrationError::NoFrames,
+                LinkState::Answering => match member.driver_fault() {
+                    Some(reason) => CalibrationError::Absent(Absence::DriverFault(reason)),
+                    None if state.can_move(frame) => CalibrationError::PoorLink,
+                    None => CalibrationError::NoFrames,
+                },
             });
         }
         Ok(None)
@@ -288,6 +290,15 @@ impl RobotCalibrator {
         self.markers.restart();
     }
 
+    /// Scales the duties of a fast robot that controls its own speed, so that it moves no faster than an AlphaBot2.
+    fn limited(&self, wheels: Wheels, state: &LabState) -> Wheels {
+        if !state.roster().member(self.robot).has_speed_control() {
+            return wheels;
+        }
+        let scale = (RobotProfile::ALPHABOT2.top_speed / state.setup().profile.top_speed).min(1.0);
+        Wheels { left: rounded(wheels.left * scale, 4), right: rounded(wheels.right * scale, 4) }
+    }
+
     fn should_retry(&self, error: &CalibrationError) -> bool {
         let may_be_transient = matches!(
             error,
@@ -317,6 +328,15 @@ impl RobotCalibrator {
     fn candidates(&self) -> impl Iterator<Item = &Trace> {
         self.markers.iter().filter(|trace| !self.assigned_markers.contains(&trace.marker) || !trace.is_trusted)
     }
+}
+
+fn fit(spin: &Spin, robot: RobotId, marker: RobotId, state: &LabState) -> Result<RobotCalibration, CalibrationError> {
+    let member = state.roster().member(robot);
+    if member.has_speed_control() {
+        return spin.axle().fit_marker(member.drive(), robot, marker);
+    }
+    let calibration = spin.axle().fit(spin.motors()?, state.setup().base_spec.motion.speed, robot, marker)?;
+    Ok(RobotCalibration { start_duty: Some(spin.start_duty()), ..calibration })
 }
 
 fn own_trace(markers: &MarkerTraces, identity: Identity) -> Result<&Trace, CalibrationError> {

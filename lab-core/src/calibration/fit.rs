@@ -16,6 +16,8 @@ const WHEEL_BASE_RATIOS: Range<f64> = 0.44..2.78;
 /// The limit on the distance between the centres of a channel's forward and reverse pivots.
 const MAX_CENTRE_DISTANCE: f64 = 0.02;
 const MAX_TRIM: f64 = 0.45;
+/// A smaller offset between the marker and the axle's middle is within the measurement's error.
+const MIN_MARKER_OFFSET: f64 = 0.002;
 
 /// The measured effect of one motor channel.
 #[derive(Clone, Copy)]
@@ -79,7 +81,29 @@ impl Axle {
         let [straight, swapped] = [false, true].map(|swap| self.interpretation(motors, swap, speed));
         let (drive, marker_angle) = if fault_score(straight) <= fault_score(swapped) { straight } else { swapped };
         drive.validate().map_err(|invalid| CalibrationError::MismatchedMotors(invalid.0))?;
-        Ok(RobotCalibration { id, marker, marker_angle, drive })
+        Ok(self.with_marker(RobotCalibration::assumed(id, drive), marker, marker_angle))
+    }
+
+    /// The calibration of a robot that controls its own speed. Its wiring is its driver's concern.
+    pub(super) fn fit_marker(
+        &self,
+        drive: Drive,
+        id: RobotId,
+        marker: RobotId,
+    ) -> Result<RobotCalibration, CalibrationError> {
+        let [left, right] = self.channels;
+        if left.sign > 0.0 || right.sign < 0.0 {
+            return Err(CalibrationError::ReversedTurn);
+        }
+        let assumed = RobotCalibration { speed_control: true, ..RobotCalibration::assumed(id, drive) };
+        Ok(self.with_marker(assumed, marker, marker_angle(right.pivot - left.pivot)))
+    }
+
+    fn with_marker(&self, calibration: RobotCalibration, marker: RobotId, marker_angle: f64) -> RobotCalibration {
+        let axle_middle = (self.channels[0].pivot + self.channels[1].pivot) * 0.5;
+        let offset = (axle_middle * -1.0).rotated(marker_angle).rounded();
+        let marker_offset = (offset.length() >= MIN_MARKER_OFFSET).then_some([offset.x, offset.y]);
+        RobotCalibration { marker, marker_angle, marker_offset, ..calibration }
     }
 
     /// The drive and the marker's angle, assuming that the motors are swapped if `swap` is true.
@@ -102,8 +126,13 @@ impl Axle {
             invert_left: self.channels[left].sign > 0.0,
             invert_right: self.channels[right].sign < 0.0,
         };
-        (drive, rounded(wrap_angle(FRAC_PI_2 - to_left_wheel.angle()), 4))
+        (drive, marker_angle(to_left_wheel))
     }
+}
+
+/// `to_left_wheel` points from the right wheel to the left one, in the marker's frame.
+fn marker_angle(to_left_wheel: Vec2) -> f64 {
+    rounded(wrap_angle(FRAC_PI_2 - to_left_wheel.angle()), 4)
 }
 
 /// Counts wiring faults. A marker that is on backwards counts as one and a half.

@@ -3,6 +3,7 @@
 //! The heading is fitted by least squares with a first-order response after a dead time. Lag shifts the curve and
 //! inertia rounds it, so the fit separates the two.
 
+use super::line::Line;
 use jostle_shared::geometry::Pose;
 
 /// The turn rate is measured over this long at each end of the series.
@@ -33,21 +34,4 @@ pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64) -> Option<f64> {
     let candidates = (0..DELAY_STEPS).map(|step| MIN_DELAY + f64::from(step) * DELAY_STEP);
     let candidates = candidates.filter(|&delay| delay < crossing);
     candidates.min_by(|&a, &b| squared_error(a).total_cmp(&squared_error(b)))
-}
-
-/// A least-squares line.
-struct Line {
-    offset: f64,
-    slope: f64,
-}
-
-impl Line {
-    fn fit<'a>(points: impl Iterator<Item = &'a (f64, f64)> + Clone) -> Option<Self> {
-        let count = points.clone().count() as f64;
-        let mean_time = points.clone().map(|point| point.0).sum::<f64>() / count;
-        let mean_value = points.clone().map(|point| point.1).sum::<f64>() / count;
-        let time_variation: f64 = points.clone().map(|point| (point.0 - mean_time).powi(2)).sum();
-        let slope = points.map(|point| (point.0 - mean_time) * (point.1 - mean_value)).sum::<f64>() / time_variation;
-        slope.is_finite().then_some(Self { offset: mean_value - slope * mean_time, slope })
-    }
 }

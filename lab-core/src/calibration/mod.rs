@@ -3,10 +3,13 @@
 //! With one motor on, a robot pivots about its other wheel. That identifies its marker, and the two pivots give the
 //! axle and the wiring. The robot then spins on the spot, which needs no space however slowly its speed settles.
 //! Spinning at two duties gives each motor's dead band and gain.
+//!
+//! A robot that controls its own speed makes the same moves, but only its marker and the lag are measured.
 
 mod calibrator;
 mod fit;
 mod lag;
+mod line;
 mod markers;
 mod pivot;
 mod spin;

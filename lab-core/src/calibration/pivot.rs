@@ -12,7 +12,7 @@ pub(super) const TARGET_TURN: f64 = 0.3;
 /// A turn of this size is above the tracker's noise.
 pub(super) const MIN_TURN: f64 = 0.03;
 /// The increase in duty per second.
-const RAMP_RATE: f64 = 0.17;
+pub(super) const RAMP_RATE: f64 = 0.17;
 const START_DUTY: f64 = 0.12;
 const MAX_UNIDENTIFIED_DUTY: f64 = UNIDENTIFIED_DUTY_LIMIT - 0.02;
 /// The limit once the robot's marker is identified. This duty is enough to end a stall.

@@ -2,7 +2,9 @@
 
 use super::fit::{Axle, Motor};
 use super::lag;
+use super::line::Line;
 use super::markers::Trace;
+use super::pivot::RAMP_RATE;
 use crate::output::CalibrationError;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};
@@ -24,7 +26,12 @@ const SPEED_WINDOW: f64 = 0.4;
 const SETTLING_TOLERANCE: f64 = 0.03;
 const SPEED_NOISE: f64 = 0.001;
 const MIN_WHEEL_SPEED: f64 = 0.004;
-const LEVEL_TIMEOUT: f64 = 5.0;
+const SETTLING_TIMEOUT: f64 = 5.0;
+/// Irregular frames make a speed uncertain. It is then measured until its standard error is below this share, or for
+/// `MAX_MEASURING_TIME`.
+const MAX_RELATIVE_ERROR: f64 = 0.01;
+const MAX_MEASURING_TIME: f64 = 2.0;
+const STALLED_SPEED_SHARE: f64 = 0.7;
 
 pub(super) struct Spin {
     axle: Axle,
@@ -32,6 +39,8 @@ pub(super) struct Spin {
     speeds: Vec<[f64; 2]>,
     /// When the uninterrupted run of orders for the current level began.
     ordered_at: Option<f64>,
+    /// The capture time from which the current level's speed is steady.
+    settled_at: Option<f64>,
     was_interrupted: bool,
     /// The delay with which the reversal appeared in the frames.
     pub delay: Option<f64>,
@@ -39,7 +48,7 @@ pub(super) struct Spin {
 
 impl Spin {
     pub(super) fn new(axle: Axle) -> Self {
-        Self { axle, speeds: Vec::new(), ordered_at: None, was_interrupted: false, delay: None }
+        Self { axle, speeds: Vec::new(), ordered_at: None, settled_at: None, was_interrupted: false, delay: None }
     }
 
     pub(super) fn axle(&self) -> &Axle {
@@ -56,18 +65,24 @@ impl Spin {
 
     pub(super) fn handle_interruption(&mut self) {
         self.was_interrupted = true;
+        self.settled_at = None;
         self.ordered_at = None;
     }
 
-    /// `captured` is the time of the latest frame.
-    pub(super) fn measure(&mut self, trace: &Trace, captured: f64) -> Poll<Result<[Motor; 2], CalibrationError>> {
+    /// Finishes when all levels have been measured. `captured` is the time of the latest frame.
+    pub(super) fn measure(&mut self, trace: &Trace, captured: f64) -> Poll<Result<(), CalibrationError>> {
         let spun_for = self.ordered_at.map_or(0.0, |ordered_at| captured - ordered_at);
-        if spun_for > LEVEL_TIMEOUT {
+        if self.settled_at.is_none() {
+            if spun_for > SETTLING_TIMEOUT {
+                return Poll::Ready(Err(CalibrationError::Unsteady));
+            }
+            let has_settled = spun_for > MAX_RESPONSE_DELAY + 2.0 * SPEED_WINDOW && self.is_steady(trace, captured);
+            self.settled_at = has_settled.then_some(captured - SPEED_WINDOW);
+        }
+        if self.has_stalled(trace, captured) {
             return Poll::Ready(Err(CalibrationError::Unsteady));
         }
-        let Some(speeds) =
-            self.settled_speeds(trace, captured).filter(|_| spun_for > MAX_RESPONSE_DELAY + 2.0 * SPEED_WINDOW)
-        else {
+        let Some(speeds) = self.settled_at.and_then(|since| self.precise_speeds(trace, since, captured)) else {
             return Poll::Pending;
         };
         if speeds.iter().any(|&speed| speed < MIN_WHEEL_SPEED) {
@@ -80,32 +95,64 @@ impl Spin {
         self.was_interrupted = false;
         self.speeds.push(speeds);
         self.ordered_at = None;
-        if self.speeds.len() < LEVELS.len() {
-            return Poll::Pending;
+        self.settled_at = None;
+        if self.speeds.len() < LEVELS.len() { Poll::Pending } else { Poll::Ready(Ok(())) }
+    }
+
+    /// Call this once [`Self::measure`] has finished.
+    pub(super) fn motors(&self) -> Result<[Motor; 2], CalibrationError> {
+        Ok([self.motor(0)?, self.motor(1)?])
+    }
+
+    /// The duty at which both wheels start from rest. A delay made each ramp's onset seem higher than it was.
+    pub(super) fn start_duty(&self) -> f64 {
+        let [a, b] = self.axle.channels.map(|channel| channel.onset);
+        rounded((a.max(b) - RAMP_RATE * self.delay.unwrap_or(0.0).max(0.0)).max(0.0), 4)
+    }
+
+    fn is_steady(&self, trace: &Trace, captured: f64) -> bool {
+        let earlier = self.mean_speed(trace, captured - 2.0 * SPEED_WINDOW, captured - SPEED_WINDOW);
+        let speeds = earlier.zip(self.mean_speed(trace, captured - SPEED_WINDOW, captured));
+        speeds.is_some_and(|(earlier, later)| (later - earlier).abs() < SETTLING_TOLERANCE * later.abs() + SPEED_NOISE)
+    }
+
+    /// Whether the speed has fallen since it settled.
+    fn has_stalled(&self, trace: &Trace, captured: f64) -> bool {
+        let overall = self.settled_at.and_then(|since| self.mean_speed(trace, since, captured));
+        let speeds = overall.zip(self.mean_speed(trace, captured - SPEED_WINDOW, captured));
+        speeds.is_some_and(|(overall, latest)| latest < STALLED_SPEED_SHARE * overall)
+    }
+
+    fn mean_speed(&self, trace: &Trace, start: f64, end: f64) -> Option<f64> {
+        let [a, b] = self.wheel_travel(trace.between(start, end))?;
+        Some(a.slope.midpoint(b.slope))
+    }
+
+    fn precise_speeds(&self, trace: &Trace, since: f64, captured: f64) -> Option<[f64; 2]> {
+        let lines = self.wheel_travel(trace.between(since, captured))?;
+        let is_precise = lines.iter().all(|line| line.slope_error < MAX_RELATIVE_ERROR * line.slope.abs());
+        (is_precise || captured - since > MAX_MEASURING_TIME).then(|| lines.map(|line| line.slope))
+    }
+
+    /// Each channel's rolled distance over time, positive in the direction of the current spin.
+    fn wheel_travel(&self, poses: &[(f64, Pose)]) -> Option<[Line; 2]> {
+        let (start, end) = (poses.first()?.0, poses.last()?.0);
+        if end - start <= SPEED_WINDOW / 2.0 {
+            return None;
         }
-        Poll::Ready(Ok([self.motor(0)?, self.motor(1)?]))
-    }
-
-    fn settled_speeds(&self, trace: &Trace, captured: f64) -> Option<[f64; 2]> {
-        let earlier = self.wheel_speeds(trace.between(captured - 2.0 * SPEED_WINDOW, captured - SPEED_WINDOW))?;
-        let later = self.wheel_speeds(trace.between(captured - SPEED_WINDOW, captured))?;
-        let mean = |[a, b]: [f64; 2]| (a + b) / 2.0;
-        let change = (mean(later) - mean(earlier)).abs();
-        (change < SETTLING_TOLERANCE * mean(later).abs() + SPEED_NOISE).then_some(later)
-    }
-
-    /// Each channel's wheel speed, positive in the direction of the current spin.
-    fn wheel_speeds(&self, poses: &[(f64, Pose)]) -> Option<[f64; 2]> {
-        let duration = poses.last()?.0 - poses.first()?.0;
         let (sign, _) = LEVELS[self.speeds.len()];
-        let speed = |channel: usize| {
+        let line = |channel: usize| {
             let wheel = self.axle.channels[1 - channel].pivot;
             let rolling_angle = (wheel - self.axle.channels[channel].pivot).angle() + sign * FRAC_PI_2;
-            let distance: f64 =
-                poses.windows(2).map(|pair| rolled_distance(pair[0].1, pair[1].1, wheel, rolling_angle)).sum();
-            distance / duration
+            let mut points = vec![(start, 0.0)];
+            let mut distance = 0.0;
+            for pair in poses.windows(2) {
+                distance += rolled_distance(pair[0].1, pair[1].1, wheel, rolling_angle);
+                points.push((pair[1].0, distance));
+            }
+            Line::fit(points.iter())
         };
-        (duration > SPEED_WINDOW / 2.0).then(|| [speed(0), speed(1)])
+        Some([line(0)?, line(1)?])
     }
 
     fn motor(&self, channel: usize) -> Result<Motor, CalibrationError> {

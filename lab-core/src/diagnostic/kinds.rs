@@ -1,6 +1,8 @@
 //! The kinds of diagnostic, with their stored names and their severity.
 
+use crate::motion_check::MotionFault;
 use crate::robots::{Absence, UnresponsiveReason};
+use crate::setup::PoseSourceKind;
 use jostle_shared::RobotId;
 use jostle_shared::detection::SceneDiagnostic;
 use jostle_shared::geometry::Vec2;
@@ -10,7 +12,9 @@ use jostle_shared::geometry::Vec2;
 pub enum Diagnostic {
     Scene(SceneDiagnostic),
     CameraFailed(String),
-    NoFrames,
+    /// A packet from the pose source could not be used, for this reason.
+    PacketDropped(String),
+    NoFrames(PoseSourceKind),
     /// The coordinator itself did not run for this long.
     Frozen {
         seconds: f64,
@@ -25,6 +29,10 @@ pub enum Diagnostic {
     StoppedByOtherCoordinator(String),
 
     UnlistedMarker(RobotId),
+    /// An unlisted marker stands where a robot under it can block participants.
+    UnlistedRobot(RobotId, Vec2),
+    /// A listed robot is tracked, but at a position outside the room's walls.
+    OutsideWalls(RobotId, Vec2),
     UnlistedAgent(RobotId),
     DuplicateAgents(RobotId),
     VirtualInRealLab(RobotId),
@@ -42,9 +50,28 @@ pub enum Diagnostic {
     AgentRestarted(RobotId),
     AgentSilent(RobotId),
     AgentUnresponsive(RobotId, UnresponsiveReason),
-    MarkerLost(RobotId),
+    MarkerLost(RobotId, PoseSourceKind),
     Stall(RobotId),
-    Stuck(RobotId),
+    Stuck {
+        robot: RobotId,
+        /// False if the robot reports a good battery.
+        may_be_battery: bool,
+    },
+    /// The robot's external motor driver cannot move it, for this reason.
+    DriverFault(RobotId, String),
+    WrongMotion(RobotId, MotionFault),
+    /// The robot's motors cannot reach the commanded speed.
+    TooSlow {
+        robot: RobotId,
+        speed: f64,
+        commanded: f64,
+    },
+    /// The robot reports a voltage that cannot come from the profile's battery.
+    WrongBattery {
+        robot: RobotId,
+        volts: f64,
+        full_battery: f64,
+    },
     /// A robot that is not a participant stands where it can block participants.
     Bystander(RobotId, Vec2),
     /// The position of a robot that is not a participant. This is only recorded.
@@ -73,6 +100,7 @@ pub enum Diagnostic {
 pub enum WaitReason {
     /// A robot that cannot be driven stands in the arena.
     InTheWay(RobotId, Absence),
+    UnlistedRobot(RobotId, Vec2),
     TooFew {
         available: usize,
         wanted: usize,
@@ -87,13 +115,16 @@ impl Diagnostic {
         match self {
             Self::Scene(scene) => scene.kind(),
             Self::CameraFailed(_) => "camera",
-            Self::NoFrames | Self::Frozen { .. } => "no_frames",
+            Self::NoFrames(_) | Self::Frozen { .. } => "no_frames",
+            Self::PacketDropped(_) => "packet_dropped",
             Self::BrokerLost(_) => "broker_lost",
             Self::MessageDropped(_) => "message_dropped",
             Self::OtherCoordinatorActive(_) | Self::OtherCoordinatorRefused(_) => "second_coordinator",
             Self::RobotsTakenOver => "robots_taken",
             Self::StoppedByOtherCoordinator(_) => "stopped_elsewhere",
             Self::UnlistedMarker(_) => "strange_marker",
+            Self::UnlistedRobot(..) => "unlisted_robot",
+            Self::OutsideWalls(..) => "outside_walls",
             Self::UnlistedAgent(_) => "strange_agent",
             Self::DuplicateAgents(_) => "twin_agents",
             Self::VirtualInRealLab(_) | Self::NotInVirtualRoom(_) => "foreign_agent",
@@ -107,9 +138,13 @@ impl Diagnostic {
             Self::AgentRestarted(_) => "agent_restarted",
             Self::AgentSilent(_) => "agent_silent",
             Self::AgentUnresponsive(..) => "no_lease",
-            Self::MarkerLost(_) => "marker_lost",
+            Self::MarkerLost(..) => "marker_lost",
             Self::Stall(_) => "stall",
-            Self::Stuck(_) => "stuck",
+            Self::Stuck { .. } => "stuck",
+            Self::DriverFault(..) => "driver_fault",
+            Self::WrongMotion(_, fault) => fault.kind(),
+            Self::TooSlow { .. } => "too_slow",
+            Self::WrongBattery { .. } => "wrong_battery",
             Self::Bystander(..) => "bystander",
             Self::Spare(..) => "spare",
             Self::ExcessDowntime { .. } => "lost_time",
@@ -137,9 +172,15 @@ impl Diagnostic {
             | Self::AgentRestarted(id)
             | Self::AgentSilent(id)
             | Self::AgentUnresponsive(id, _)
-            | Self::MarkerLost(id)
+            | Self::MarkerLost(id, _)
             | Self::Stall(id)
-            | Self::Stuck(id)
+            | Self::Stuck { robot: id, .. }
+            | Self::DriverFault(id, _)
+            | Self::WrongMotion(id, _)
+            | Self::TooSlow { robot: id, .. }
+            | Self::WrongBattery { robot: id, .. }
+            | Self::UnlistedRobot(id, _)
+            | Self::OutsideWalls(id, _)
             | Self::Bystander(id, _)
             | Self::Spare(id, _)
             | Self::CannotRegulateSpeed(id)
@@ -155,7 +196,7 @@ impl Diagnostic {
         matches!(
             self,
             Self::CameraFailed(_)
-                | Self::NoFrames
+                | Self::NoFrames(_)
                 | Self::Frozen { .. }
                 | Self::BrokerLost(_)
                 | Self::ScriptSilent
@@ -163,8 +204,9 @@ impl Diagnostic {
                 | Self::AgentRestarted(_)
                 | Self::AgentSilent(_)
                 | Self::AgentUnresponsive(..)
-                | Self::MarkerLost(_)
-                | Self::Stuck(_)
+                | Self::MarkerLost(..)
+                | Self::Stuck { .. }
+                | Self::DriverFault(..)
         )
     }
 
@@ -175,12 +217,16 @@ impl Diagnostic {
             Self::MessageDropped(_)
             | Self::OtherCoordinatorRefused(_)
             | Self::UnlistedMarker(_)
+            | Self::OutsideWalls(..)
             | Self::UnlistedAgent(_)
             | Self::VirtualInRealLab(_)
             | Self::NotInVirtualRoom(_)
             | Self::Paused
             | Self::Stall(_)
-            | Self::Stuck(_)
+            | Self::Stuck { .. }
+            | Self::TooSlow { .. }
+            | Self::WrongBattery { .. }
+            | Self::PacketDropped(_)
             | Self::Spare(..)
             | Self::CannotRegulateSpeed(_)
             | Self::WeakBattery { .. } => false,

@@ -2,6 +2,8 @@
 
 use super::kinds::{Diagnostic, WaitReason};
 use crate::robots::Absence;
+use crate::setup::PoseSourceKind;
+use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
 use std::fmt;
 
@@ -10,7 +12,11 @@ impl fmt::Display for Diagnostic {
         let message = match self {
             Self::Scene(scene) => scene.to_string(),
             Self::CameraFailed(reason) => reason.clone(),
-            Self::NoFrames => "the camera's frames have stopped arriving, so the robots are held".into(),
+            Self::PacketDropped(reason) => format!("a packet of poses was dropped: {reason}"),
+            Self::NoFrames(PoseSourceKind::Network) => "the poses have stopped arriving, so the robots are held".into(),
+            Self::NoFrames(PoseSourceKind::Camera) => {
+                "the camera's frames have stopped arriving, so the robots are held".into()
+            }
             Self::Frozen { seconds } => {
                 format!(
                     "the coordinator was suspended or had no CPU time for {seconds:.1} s, \
@@ -35,8 +41,13 @@ impl fmt::Display for Diagnostic {
                 format!("another coordinator ({name}) has an emergency stop in force")
             }
             Self::UnlistedMarker(id) => {
-                format!("marker {id} is in the arena but belongs to no robot in robots.ids, so it is ignored")
+                format!("marker {id} is in view, but belongs to no robot in robots.ids")
             }
+            Self::UnlistedRobot(id, position) => unlisted_robot_text(*id, *position),
+            Self::OutsideWalls(id, Vec2 { x, y }) => format!(
+                "robot {id} is at ({x:.2}, {y:.2}), outside the walls, so it is not used; \
+                 if it is in the arena, check poses.origin, poses.rotation, poses.up and the source's units"
+            ),
             Self::UnlistedAgent(id) => format!("an agent has connected as robot {id}, which robots.ids does not list"),
             Self::DuplicateAgents(id) => {
                 format!("two agents claim to be robot {id}, and at most one is accepted; give each agent its own id")
@@ -63,13 +74,24 @@ impl fmt::Display for Diagnostic {
             Self::AgentRestarted(id) => format!("robot {id} has restarted its agent"),
             Self::AgentSilent(id) => format!("robot {id} has stopped answering"),
             Self::AgentUnresponsive(id, reason) => format!("robot {id} {reason}"),
-            Self::MarkerLost(id) => format!("robot {id} is hidden from the camera, so it is held"),
-            Self::Stall(id) => format!("robot {id} has stalled"),
-            Self::Stuck(id) => {
-                format!(
-                    "robot {id} is stuck, and waits before it tries again; if this happens often, check its battery"
-                )
+            Self::MarkerLost(id, PoseSourceKind::Network) => format!("robot {id} is not tracked, so it is held"),
+            Self::MarkerLost(id, PoseSourceKind::Camera) => {
+                format!("robot {id} is hidden from the camera, so it is held")
             }
+            Self::Stall(id) => format!("robot {id} has stalled"),
+            Self::Stuck { robot, may_be_battery } => {
+                let advice = if *may_be_battery { "check its battery" } else { "check its wheels, and calibrate it" };
+                format!("robot {robot} is stuck, and waits before it tries again; if this happens often, {advice}")
+            }
+            Self::DriverFault(id, reason) => format!("robot {id} {}", Absence::DriverFault(reason.clone())),
+            Self::WrongMotion(id, fault) => format!("robot {id} {fault}"),
+            Self::TooSlow { robot, speed, commanded } => {
+                format!("robot {robot} reaches only {speed:.2} of the commanded {commanded} m/s; lower motion.speed")
+            }
+            Self::WrongBattery { robot, volts, full_battery } => format!(
+                "robot {robot} reports {volts:.2} V, which does not fit robots.full_battery = {full_battery}; \
+                 set that key to the voltage of a full battery"
+            ),
             Self::Bystander(id, Vec2 { x, y }) => {
                 format!(
                     "robot {id} is not in the team, but stands at ({x:.2}, {y:.2}), where it can block participants"
@@ -108,6 +130,10 @@ impl fmt::Display for Diagnostic {
 impl fmt::Display for WaitReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::UnlistedRobot(id, position) => out.write_str(&unlisted_robot_text(*id, *position)),
+            Self::InTheWay(id, Absence::WrongMotion(fault)) => {
+                write!(out, "robot {id} {fault}; to continue without that robot, lift it out of the arena")
+            }
             Self::InTheWay(id, absence) => {
                 let state = if *absence == Absence::Silent { "is not connected".into() } else { absence.to_string() };
                 write!(
@@ -125,4 +151,11 @@ impl fmt::Display for WaitReason {
             }
         }
     }
+}
+
+fn unlisted_robot_text(id: RobotId, Vec2 { x, y }: Vec2) -> String {
+    format!(
+        "robot {id} is not in robots.ids, but stands at ({x:.2}, {y:.2}), where it can block participants; \
+         remove it, or add it to robots.ids, or to robots.ignored_ids if it is no obstacle"
+    )
 }

@@ -7,6 +7,7 @@ use crate::authority::Authority;
 use crate::gate::{self, Facts};
 use crate::input::View;
 use crate::leadership::LeaderState;
+use crate::motion_check::MotionChecks;
 use crate::robots::{Member, Roster, Visibility};
 use crate::setup::Setup;
 use crate::trial_clock::TrialTime;
@@ -39,6 +40,7 @@ pub(crate) struct Context<'a> {
     pub setup: &'a Setup,
     pub roster: &'a Roster,
     pub authority: &'a Authority,
+    pub motion_checks: &'a MotionChecks,
     /// The frame that the observations answer. Without one, every order is `Hold`.
     pub fresh_view: Option<&'a View>,
     pub trial_frame: Option<TrialFrame<'a>>,
@@ -162,9 +164,11 @@ impl Dispatcher {
             MarkerSource::FoundMarker { visibility, .. } => Some(visibility),
             MarkerSource::Unknown => None,
         };
+        let member = context.roster.member(robot);
         Facts {
+            is_faulty: member.driver_fault().is_some() || context.motion_checks.lasting_fault(robot).is_some(),
             is_taken_out: context.authority.controls().is_taken_out(robot),
-            lacks_policy: self.run.lacks_policy(robot, context.roster.member(robot)),
+            lacks_policy: self.run.lacks_policy(robot, member),
             lacks_action: instruction.lacks_action,
             visibility,
             ..context.authority.gate_facts(context.now, context.fresh_view.is_some())
@@ -196,7 +200,7 @@ impl Dispatcher {
             true => (status.trial.clone(), status.seq.saturating_add(OVERRIDE_LEAD)),
             false => (self.run.id_for(status).into(), self.run.seq()),
         };
-        let regulates_speed = context.setup.regulates_speed;
+        let regulates_speed = context.setup.regulates_speed && !member.has_speed_control();
         let sensed_frame = context.trial_frame.filter(|_| order == Order::Navigate);
         Observation {
             v: PROTOCOL_VERSION,
@@ -213,8 +217,9 @@ impl Dispatcher {
             blocked: instruction.is_blocked,
             stalled: instruction.is_stalled,
             flash: authority.controls().is_flashing(robot, now),
-            brief: needs_brief.then(|| self.run.brief(robot, member.calibration.drive, context.setup)),
+            brief: needs_brief.then(|| self.run.brief(robot, member.drive(), context.setup)),
             speed_regulation: (regulates_speed && needs_brief).then(|| self.run.regulation_brief(robot)),
+            motor_hints: member.motor_hints().filter(|_| needs_brief),
             frame_time: context.frame_stamp().filter(|_| regulates_speed && order != Order::Hold),
             predicted: regulates_speed && context.roster.visibility(robot) != Visibility::Seen,
             nearby: sensed_frame.and_then(|frame| frame.nearby.get(&robot)).cloned(),

@@ -36,6 +36,7 @@ impl fmt::Display for HoldReason {
             Self::Gate(GateHoldReason::Paused) => "the lab is paused",
             Self::Gate(GateHoldReason::Interrupted) => "the coordinator is shutting down",
             Self::Gate(GateHoldReason::TakenOut) => "the operator has taken it out",
+            Self::Gate(GateHoldReason::Faulty) => "its motor driver has failed, or it does not move as ordered",
             Self::Gate(GateHoldReason::OtherCoordinator) => "another coordinator is active",
             Self::Gate(GateHoldReason::LeadershipUnconfirmed) => {
                 "the broker has not yet shown that no other coordinator is active"

@@ -35,7 +35,6 @@ pub struct Lab {
     last_step_at: f64,
     /// The capture time and the receipt time of the last frame that was used.
     last_frame: Option<(f64, f64)>,
-    frame_count: u64,
     /// When the driver's last freeze ended, and how long it lasted.
     last_freeze: Option<(f64, f64)>,
     broker_failure: Option<String>,
@@ -48,7 +47,6 @@ impl Lab {
             task: ActiveTask::Idle,
             last_step_at: 0.0,
             last_frame: None,
-            frame_count: 0,
             last_freeze: None,
             broker_failure: None,
         }
@@ -64,8 +62,9 @@ impl Lab {
         self.advance_clock(now);
         match input {
             Input::Tick => {}
-            Input::View(view) => self.handle_view(&view),
-            Input::Scene(diagnostic) => self.state.raise(Diagnostic::Scene(diagnostic)),
+            Input::View(view) => self.handle_view(view),
+            Input::Scene(diagnostic) => self.state.handle_scene_diagnostic(diagnostic),
+            Input::PacketDropped(reason) => self.state.raise(Diagnostic::PacketDropped(reason)),
             Input::CameraFailed(reason) => self.state.raise(Diagnostic::CameraFailed(reason)),
             Input::Status { arrived, status, motor_port } => self.state.handle_status(arrived, *status, motor_port),
             Input::Beacon { arrived, beacon } => self.handle_beacon(arrived, &beacon),
@@ -137,17 +136,21 @@ impl Lab {
         self.state.handle_time(now);
     }
 
-    fn handle_view(&mut self, view: &View) {
+    fn handle_view(&mut self, mut view: View) {
+        self.state.count_dropped_frames(view.dropped_before);
+        self.state.remove_irrelevant_detections(&mut view);
         let now = self.state.now();
         let since_receipt = now - view.received;
         let age = now - view.captured;
         let is_in_order = self.last_frame.is_none_or(|(captured, _)| view.captured > captured);
         if !is_in_order {
+            self.state.count_dropped_frames(1);
             tracing::debug!("frame dropped: its timestamp is not later than that of the previous frame");
         } else if since_receipt < MAX_FRAME_WAIT && age < MAX_FRAME_AGE {
             tracing::trace!("frame used: {age:.3} s old, with {} markers", view.sightings.len());
-            self.step(Some(view));
+            self.step(Some(&view));
         } else {
+            self.state.count_dropped_frames(1);
             tracing::debug!(
                 "frame dropped: it was captured {age:.3} s ago and received {since_receipt:.3} s ago; \
                  the limits are {MAX_FRAME_AGE} s and {MAX_FRAME_WAIT} s"
@@ -194,7 +197,6 @@ impl Lab {
         self.raise_own_diagnostics();
         if let Some(view) = view {
             self.last_frame = Some((view.captured, view.received));
-            self.frame_count += 1;
         }
         self.state.begin_step(view);
         if let Poll::Ready(outcome) = self.task.step(&mut self.state, &mut StepFrame::new(view)) {
@@ -217,7 +219,7 @@ impl Lab {
         let freeze = self.last_freeze.filter(|(ended, _)| now - ended < FREEZE_RECOVERY_TIME);
         match freeze {
             Some((_, seconds)) if lacks_frames || is_cut_off => self.state.raise(Diagnostic::Frozen { seconds }),
-            _ if lacks_frames => self.state.raise(Diagnostic::NoFrames),
+            _ if lacks_frames => self.state.raise(Diagnostic::NoFrames(self.state.setup().pose_source)),
             _ => {}
         }
         if freeze.is_none() && is_active && (is_cut_off || self.broker_failure.is_some()) {

@@ -74,7 +74,7 @@ impl Lab {
             trial: state.progress().trial().cloned(),
             campaign: state.progress().campaign().cloned(),
             diagnostics: state.diagnostics(),
-            frames: self.frame_count,
+            frames: self.state.frame_counts(),
             frame_age: self.last_frame.map(|(_, received)| (state.now() - received).max(0.0)),
         }
     }
@@ -93,6 +93,8 @@ impl Lab {
             is_visible: state.roster().visibility(id).can_steer(),
             is_connected: link_state != LinkState::Silent,
             unresponsive_reason: (link_state == LinkState::Unresponsive).then(|| member.unresponsive_reason()),
+            has_speed_control: member.has_speed_control(),
+            driver_fault: member.driver_fault(),
             is_taken_out: state.controls().is_taken_out(id),
             has_motion_alarm: state.standstill().has_alarm(id),
             is_in_current_task: issued.is_some(),

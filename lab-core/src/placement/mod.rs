@@ -21,7 +21,7 @@ use crate::robots::Visibility;
 use crate::stalls::Stall;
 use crate::state::LabState;
 use jostle_shared::RobotId;
-use jostle_shared::geometry::Vec2;
+use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::protocol::Order;
 use jostle_sim_core::random::{Purpose, Random};
 use jostle_sim_core::scenario::{Route, Terrain};
@@ -139,7 +139,8 @@ impl Placement {
         let is_standing =
             |id| state.roster().visibility(id) != Visibility::Gone && self.robots().all(|mover| mover != id);
         let standing_robots = state.roster().members().filter(|&(id, _)| is_standing(id));
-        standing_robots.filter_map(|(_, member)| Some(member.pose?.position())).collect()
+        let unlisted_robots = state.roster().unlisted_robots().map(|(_, pose)| pose);
+        standing_robots.filter_map(|(_, member)| member.pose).chain(unlisted_robots).map(Pose::position).collect()
     }
 
     fn assign_places(&mut self, walls: Option<&Terrain>) {

@@ -79,6 +79,8 @@ impl Admission {
         match (motor_port, status.robot_kind) {
             (MotorPortState::RealLab, Some(RobotKind::Virtual)) => Err(AdmissionError::VirtualInRealLab),
             (MotorPortState::RealLab, _) => Ok(()),
+            (MotorPortState::PhysicsEngine, Some(RobotKind::Virtual)) => Ok(()),
+            (MotorPortState::PhysicsEngine, _) => Err(AdmissionError::NotInVirtualRoom),
             (MotorPortState::InProcess { boot }, _) if boot == status.boot => Ok(()),
             (MotorPortState::InProcess { .. }, _) => Err(AdmissionError::NotInVirtualRoom),
             (MotorPortState::Unconnected | MotorPortState::Connected { .. }, _) => {
@@ -135,8 +137,8 @@ impl Admission {
             AdmissionEvidence::Elsewhere => Err(AdmissionError::NotInVirtualRoom),
             AdmissionEvidence::None if has_duplicate => Err(AdmissionError::DuplicateId),
             AdmissionEvidence::None if !has_waited_for_duplicates => Err(AdmissionError::Undecided),
-            // Jostle's own agent always reports the room's battery, so this agent is in another virtual room.
-            AdmissionEvidence::None if status.robot_kind == Some(RobotKind::Virtual) => {
+            // Jostle's own agent always reports the room's battery, so this agent's motors are elsewhere.
+            AdmissionEvidence::None if status.robot_kind == Some(RobotKind::Virtual) || status.driver.is_some() => {
                 Err(AdmissionError::NotInVirtualRoom)
             }
             AdmissionEvidence::None => Ok(()),

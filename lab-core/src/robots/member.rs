@@ -2,12 +2,15 @@
 
 use super::presence::{Presence, UnresponsiveReason, Visibility};
 use crate::setup::RobotCalibration;
-use jostle_shared::geometry::{Pose, wrap_angle};
+use jostle_shared::drive::{Drive, Wheels};
+use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use jostle_shared::messages::Status;
-use jostle_shared::protocol::{LEASE, Mode, MotorResponse, SpeedRegulationStatus};
+use jostle_shared::profile::RobotProfile;
+use jostle_shared::protocol::{DriverStatus, LEASE, Mode, MotorHints, MotorResponse, SpeedRegulationStatus};
 use jostle_shared::rounded;
 use jostle_shared::text::printable;
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 
 /// How long wheel commands are kept. This exceeds the age of the oldest frame that is used.
 const COMMAND_HISTORY: f64 = 1.2;
@@ -15,7 +18,10 @@ const COMMAND_HISTORY: f64 = 1.2;
 const MIN_LINK_STALL: f64 = 0.06;
 /// The weight of each round trip in an exponential moving average.
 const ROUND_TRIP_SMOOTHING: f64 = 0.1;
-const MAX_REFUSAL_CHARS: usize = 200;
+/// Text from an agent is cut to this length.
+const MAX_REASON_CHARS: usize = 200;
+/// The speed regulator's constants suit motors with these multiples of an AlphaBot2's gain.
+const ORDINARY_GAIN_SCALES: RangeInclusive<f64> = 0.5..=3.0;
 
 pub(crate) struct Member {
     pub calibration: RobotCalibration,
@@ -34,6 +40,9 @@ pub(crate) struct Member {
     /// The robot's count of dropped messages when it last acted on an observation.
     dropped_at_last_answer: u64,
     commands: VecDeque<WheelCommand>,
+    /// When a status last ended a time in which the wheels may have been driven.
+    driven_at: f64,
+    speed_controlled_drive: Drive,
 }
 
 /// A robot's state in the latest view. Values are rounded, so that the robot and the record get the same numbers.
@@ -62,7 +71,7 @@ struct WheelCommand {
 }
 
 impl Member {
-    pub(super) fn new(calibration: RobotCalibration) -> Self {
+    pub(super) fn new(calibration: RobotCalibration, profile: &RobotProfile) -> Self {
         Self {
             calibration,
             presence: Presence::default(),
@@ -75,7 +84,52 @@ impl Member {
             last_round_trip: None,
             dropped_at_last_answer: 0,
             commands: VecDeque::new(),
+            driven_at: f64::NEG_INFINITY,
+            speed_controlled_drive: profile.speed_controlled_drive(),
         }
+    }
+
+    /// Whether the robot takes a speed and a turn rate, and controls its motors by itself.
+    pub(crate) fn has_speed_control(&self) -> bool {
+        self.driver().is_some_and(|driver| driver.speed_control)
+    }
+
+    /// Whether either the robot or its agent keeps the speed at the commanded value.
+    pub(crate) fn holds_speed(&self) -> bool {
+        self.regulation.is_some() || self.has_speed_control()
+    }
+
+    pub(crate) fn drive(&self) -> Drive {
+        if self.has_speed_control() { self.speed_controlled_drive } else { self.calibration.drive }
+    }
+
+    pub(crate) fn motor_hints(&self) -> Option<MotorHints> {
+        if self.has_speed_control() {
+            return None;
+        }
+        let gain_scale = rounded(self.calibration.drive.speed_per_duty / Drive::default().speed_per_duty, 4);
+        let is_unusual = !ORDINARY_GAIN_SCALES.contains(&gain_scale);
+        MotorHints::new(self.calibration.start_duty, is_unusual.then_some(gain_scale))
+    }
+
+    /// Why the robot's external motor driver cannot move it, if it cannot.
+    pub(crate) fn driver_fault(&self) -> Option<String> {
+        self.driver()?.fault.as_deref().map(|fault| printable(fault, MAX_REASON_CHARS))
+    }
+
+    /// The last time at which the wheels may have been driven.
+    pub(crate) fn driven_at(&self, now: f64) -> f64 {
+        if self.may_be_driven(now) { now } else { self.driven_at }
+    }
+
+    /// An agent that is silent for a lease may have frozen with its motors on.
+    fn may_be_driven(&self, now: f64) -> bool {
+        let reports_driving = self.status.as_ref().is_none_or(|status| status.wheels != Wheels::STOPPED);
+        reports_driving || self.driver().is_some_and(|driver| !driver.stopped) || self.presence.silent_for(now) > LEASE
+    }
+
+    fn driver(&self) -> Option<&DriverStatus> {
+        self.status.as_ref()?.driver.as_ref()
     }
 
     pub(crate) fn battery(&self) -> Option<f64> {
@@ -91,9 +145,9 @@ impl Member {
     /// The reason to report if the robot is unresponsive.
     pub(crate) fn unresponsive_reason(&self) -> UnresponsiveReason {
         match self.status.as_ref().filter(|status| status.dropped > self.dropped_at_last_answer) {
-            Some(status) => UnresponsiveReason::Refuses(
-                status.refusal.as_deref().map(|reason| printable(reason, MAX_REFUSAL_CHARS)),
-            ),
+            Some(status) => {
+                UnresponsiveReason::Refuses(status.refusal.as_deref().map(|reason| printable(reason, MAX_REASON_CHARS)))
+            }
             None => UnresponsiveReason::Unreached,
         }
     }
@@ -105,12 +159,14 @@ impl Member {
 
     pub(super) fn handle_detection(&mut self, marker_pose: Pose, captured: f64) {
         let heading = wrap_angle(marker_pose.heading - self.calibration.marker_angle);
-        self.pose = Some(Pose { heading, ..marker_pose });
+        let offset = self.calibration.marker_offset.map_or(Vec2::default(), |[x, y]| Vec2::new(x, y).rotated(heading));
+        self.pose = Some(Pose::new(marker_pose.position() - offset, heading));
         self.presence.handle_detection(captured);
     }
 
     /// `round_trip` is present if the status answers an observation.
     pub(super) fn handle_status(&mut self, arrived: f64, status: Status, round_trip: Option<f64>) {
+        self.driven_at = self.driven_at(arrived);
         if let Some(sample) = round_trip {
             let smoothed = |mean: f64| mean + ROUND_TRIP_SMOOTHING * (sample.min(2.0 * LEASE) - mean);
             self.round_trip = Some(self.round_trip.map_or(sample, smoothed));
@@ -139,7 +195,7 @@ impl Member {
         self.regulation = status.speed_regulation.filter(is_plausible);
         let (speed, turn_rate) = match self.regulation {
             Some(regulation) => (regulation.speed, regulation.turn_rate),
-            None => self.calibration.drive.velocity(status.wheels),
+            None => self.drive().velocity(status.wheels),
         };
         self.commands.push_back(WheelCommand { since: arrived - self.delay(), speed, turn_rate });
         while self.commands.front().is_some_and(|command| command.since < arrived - COMMAND_HISTORY) {

@@ -4,6 +4,7 @@ mod admission;
 mod member;
 mod presence;
 mod roster;
+mod unlisted;
 
 pub use member::LinkStalls;
 pub use presence::{Absence, UnresponsiveReason};

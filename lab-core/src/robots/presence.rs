@@ -1,5 +1,6 @@
 //! Whether a robot is visible and connected. This file has all the timeouts that decide this, in seconds.
 
+use crate::motion_check::MotionFault;
 use jostle_shared::protocol::LEASE;
 use std::fmt;
 
@@ -51,6 +52,8 @@ pub enum Absence {
     Silent,
     UnseenAndSilent,
     Unresponsive(UnresponsiveReason),
+    DriverFault(String),
+    WrongMotion(MotionFault),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -161,6 +164,8 @@ impl fmt::Display for Absence {
             Self::Silent => out.write_str("is seen but not connected"),
             Self::UnseenAndSilent => out.write_str("is neither seen nor connected"),
             Self::Unresponsive(reason) => reason.fmt(out),
+            Self::DriverFault(reason) => write!(out, "has a motor driver fault ({reason})"),
+            Self::WrongMotion(fault) => fault.fmt(out),
         }
     }
 }

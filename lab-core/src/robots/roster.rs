@@ -3,6 +3,7 @@
 use super::admission::{Admission, AdmissionError};
 use super::member::{Member, RobotEstimate};
 use super::presence::{Absence, HANDOVER_AFTER, LinkState, Visibility};
+use super::unlisted::UnlistedMarkers;
 use crate::input::{MotorPortState, View};
 use crate::setup::Setup;
 use jostle_shared::RobotId;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 pub(crate) struct Roster {
     members: BTreeMap<RobotId, Member>,
     robot_by_marker: BTreeMap<RobotId, RobotId>,
+    unlisted: UnlistedMarkers,
     admission: Admission,
     /// Each robot's latest refusal, with the agent's boot number.
     last_refusals: BTreeMap<RobotId, (u32, AdmissionError)>,
@@ -23,7 +25,7 @@ pub(crate) struct Roster {
 impl Roster {
     pub(crate) fn new(setup: &Setup) -> Self {
         let members: BTreeMap<RobotId, Member> =
-            setup.robots.iter().map(|&id| (id, Member::new(setup.calibration(id)))).collect();
+            setup.robots.iter().map(|&id| (id, Member::new(setup.calibration(id), &setup.profile))).collect();
         let mut robot_by_marker: BTreeMap<RobotId, RobotId> =
             members.iter().map(|(&id, member)| (member.calibration.marker, id)).collect();
         // A measured marker overrides the assumption that a marker's id is its robot's id.
@@ -33,6 +35,7 @@ impl Roster {
         Self {
             members,
             robot_by_marker,
+            unlisted: UnlistedMarkers::new(setup.arena),
             admission: Admission::default(),
             last_refusals: BTreeMap::new(),
             captured_at: 0.0,
@@ -60,6 +63,15 @@ impl Roster {
         self.members.contains_key(&robot)
     }
 
+    pub(crate) fn robot_with_marker(&self, marker: RobotId) -> Option<RobotId> {
+        self.robot_by_marker.get(&marker).copied()
+    }
+
+    /// The marker and the pose of each robot in the arena that the lab does not list.
+    pub(crate) fn unlisted_robots(&self) -> impl Iterator<Item = (RobotId, Pose)> {
+        self.unlisted.robots()
+    }
+
     /// The robots for which an agent outside the virtual room has been heard.
     pub(crate) fn foreign_agents(&self) -> impl Iterator<Item = RobotId> {
         self.admission.foreign_agents()
@@ -72,9 +84,13 @@ impl Roster {
         for detection in view.sightings.iter().filter(|detection| detection.trusted) {
             match self.robot_by_marker.get(&detection.marker).and_then(|id| self.members.get_mut(id)) {
                 Some(member) => member.handle_detection(detection.pose, view.captured),
-                None => unlisted_markers.push(detection.marker),
+                None => {
+                    self.unlisted.handle_detection(detection, view.captured);
+                    unlisted_markers.push(detection.marker);
+                }
             }
         }
+        self.unlisted.expire(view.captured);
         for member in self.members.values_mut() {
             if member.presence.visibility(view.captured) != Visibility::Seen {
                 member.pose = member.predicted_pose(previous_captured_at, view.captured);
@@ -125,7 +141,7 @@ impl Roster {
     pub(crate) fn absence(&self, robot: RobotId, now: f64) -> Option<Absence> {
         let member = self.member(robot);
         match (self.visibility(robot).can_steer(), member.presence.link_state(now)) {
-            (true, LinkState::Answering) => None,
+            (true, LinkState::Answering) => member.driver_fault().map(Absence::DriverFault),
             (true, LinkState::Unresponsive) => Some(Absence::Unresponsive(member.unresponsive_reason())),
             (true, LinkState::Silent) => Some(Absence::Silent),
             (false, LinkState::Answering | LinkState::Unresponsive) => Some(Absence::Unseen),

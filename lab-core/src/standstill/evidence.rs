@@ -97,7 +97,7 @@ impl Evidence {
         self.cancel_removal();
     }
 
-    /// Distrusts the last report, because the robot is silent while another coordinator may be giving it orders.
+    /// Distrusts the last report, because the robot may be moving although its agent has not said so.
     pub(super) fn invalidate_report(&mut self) {
         self.may_have_unreported_motion = true;
     }
@@ -109,6 +109,10 @@ impl Evidence {
         let order_had_expired = report.sent_at > self.ordered_at + MAX_ORDER_EFFECT;
         if answers_a_later_order || order_had_expired {
             self.may_have_unreported_motion = false;
+        }
+        // The agent's own wheels value says nothing about a driver that has not acknowledged the stop.
+        if status.driver.as_ref().is_some_and(|driver| !driver.stopped) {
+            self.invalidate_report();
         }
         if !report.is_stopped {
             self.cancel_removal();

@@ -5,16 +5,21 @@ use crate::controls::{Command, CommandError};
 use crate::diagnostic::Diagnostic;
 use crate::dispatch::Run;
 use crate::input::{MotorPortState, View};
+use crate::motion_check::MotionChecks;
 use crate::output::Output;
 use crate::robots::{AdmissionError, Roster};
 use crate::standstill::StandstillMonitor;
 use jostle_logbook::trial::Report;
+use jostle_shared::detection::{Detection, MAX_DISTANCE_OUTSIDE_WALLS, SceneDiagnostic};
 use jostle_shared::messages::Status;
 use jostle_shared::protocol::Mode;
 use jostle_shared::text::printable;
+use std::ops::Range;
 
 /// Text from an agent is cut to this length in the log.
 const MAX_LOGGED_CHARS: usize = 200;
+/// The shares of its full voltage at which a battery can run a robot.
+const PLAUSIBLE_VOLTAGE_SHARES: Range<f64> = 0.6..1.15;
 
 impl LabState {
     pub(crate) fn handle_time(&mut self, now: f64) {
@@ -32,16 +37,38 @@ impl LabState {
         self.dispatcher.restart(Run::non_trial(self.random_ids.bits()));
         self.authority.reset_clock();
         self.outbox.withdraw_diagnostics(|_| true);
+        self.motion_checks = MotionChecks::new(self.setup.arena, self.setup.profile);
         self.standstill = StandstillMonitor::new(&self.setup.robots);
+    }
+
+    pub(crate) fn count_dropped_frames(&mut self, count: u64) {
+        self.frame_counts.dropped += count;
+    }
+
+    /// Removes ignored markers, and bodies outside the walls. A motion-capture system may see the whole room.
+    pub(crate) fn remove_irrelevant_detections(&mut self, view: &mut View) {
+        view.sightings.retain(|detection| !self.setup.ignored_markers.contains(&detection.marker));
+        let arena = self.setup.arena;
+        let is_outside = |detection: &mut Detection| {
+            arena.size.depth_outside(detection.pose.position()) > arena.wall_margin + MAX_DISTANCE_OUTSIDE_WALLS
+        };
+        for detection in view.sightings.extract_if(.., is_outside) {
+            if let Some(robot) = self.roster.robot_with_marker(detection.marker) {
+                self.raise(Diagnostic::OutsideWalls(robot, detection.pose.position()));
+            }
+        }
     }
 
     /// Brings the state up to date before the task takes its step.
     pub(crate) fn begin_step(&mut self, view: Option<&View>) {
         if let Some(view) = view {
+            self.frame_counts.used += 1;
+            self.frame_counts.unstamped += u64::from(view.lacks_timestamp);
             for marker in self.roster.handle_view(view) {
                 self.raise(Diagnostic::UnlistedMarker(marker));
             }
             self.standstill.handle_frame(view.captured, view.received, &self.roster);
+            self.check_motion(view);
         }
         self.update_motion_alarms();
         self.reclaim_robots();
@@ -69,7 +96,10 @@ impl LabState {
         }
         match command {
             Command::TakeOut(robot) => self.standstill.handle_take_out(robot, &self.roster),
-            Command::PutBack(robot) => self.standstill.handle_put_back(robot),
+            Command::PutBack(robot) => {
+                self.standstill.handle_put_back(robot);
+                self.motion_checks.clear_fault(robot);
+            }
             Command::ClearStop => self.standstill.forget_silent_refused_agents(self.now),
             _ => {}
         }
@@ -93,6 +123,7 @@ impl LabState {
         let has_restarted = last_status.is_some() && previous.is_none();
         if has_restarted {
             self.fleet.handle_restart(robot);
+            self.motion_checks.handle_restart(robot);
         }
         if status.mode == Mode::Driving
             && let Some(learnt) = status.speed_regulation.and_then(|regulation| regulation.learnt)
@@ -107,8 +138,17 @@ impl LabState {
             self.outbox.add_report(Report { t: arrived, status: status.clone() });
         }
 
+        self.check_battery(&status);
         self.standstill.handle_status(arrived, &status, round_trip);
         self.roster.handle_status(arrived, status, round_trip);
+    }
+
+    pub(crate) fn handle_scene_diagnostic(&mut self, diagnostic: SceneDiagnostic) {
+        // All poses jump when the arena is mapped again, although no robot was carried.
+        if diagnostic.invalidates_poses() {
+            self.motion_checks.restart();
+        }
+        self.raise(Diagnostic::Scene(diagnostic));
     }
 
     pub(crate) fn handle_dropped_message(&mut self, reason: String) {
@@ -144,6 +184,14 @@ impl LabState {
 
     pub(crate) fn poll_output(&mut self) -> Option<Output> {
         self.outbox.poll()
+    }
+
+    fn check_battery(&mut self, status: &Status) {
+        let full_battery = self.setup.profile.full_battery;
+        if let Some(volts) = status.battery.filter(|volts| !PLAUSIBLE_VOLTAGE_SHARES.contains(&(volts / full_battery)))
+        {
+            self.raise(Diagnostic::WrongBattery { robot: status.robot, volts, full_battery });
+        }
     }
 
     fn handle_refused_status(&mut self, arrived: f64, status: &Status, error: AdmissionError) {

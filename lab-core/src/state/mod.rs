@@ -1,9 +1,10 @@
 //! The state that all tasks share, and the operations by which they act on the lab.
 //!
 //! Each part of [`LabState`] has private fields and its own rules. This module only passes data between the parts.
-//! This file has what the tasks use. `inputs` and `stop_check` have what `Lab` calls.
+//! This file has what the tasks use. `inputs`, `motion` and `stop_check` have what `Lab` calls.
 
 mod inputs;
+mod motion;
 mod stop_check;
 
 use crate::activity::Activity;
@@ -14,12 +15,14 @@ use crate::dispatch::{Context, Dispatcher, Instruction, Run, TrialFrame};
 use crate::fleet::FleetState;
 use crate::frame::StepFrame;
 use crate::leadership::Leadership;
+use crate::motion_check::{MotionChecks, MotionFault};
 use crate::outbox::{Outbox, UnrecordedEntries};
 use crate::output::Output;
 use crate::progress::Progress;
 use crate::robots::{Absence, RobotEstimate, Roster, UnresponsiveReason};
 use crate::script::PendingScriptRequests;
 use crate::setup::{Setup, TrialSettings};
+use crate::snapshot::FrameCounts;
 use crate::standstill::StandstillMonitor;
 use jostle_logbook::script::ScriptInfo;
 use jostle_shared::RobotId;
@@ -33,6 +36,7 @@ pub(crate) struct LabState {
     now: f64,
     /// Unix time in nanoseconds. It is used only for trials' ids and start times.
     date: i64,
+    frame_counts: FrameCounts,
     /// Generates the ids of runs and of emergency stops.
     random_ids: Random,
 
@@ -40,6 +44,7 @@ pub(crate) struct LabState {
     roster: Roster,
     fleet: FleetState,
     standstill: StandstillMonitor,
+    motion_checks: MotionChecks,
     dispatcher: Dispatcher,
     script_requests: PendingScriptRequests,
     outbox: Outbox,
@@ -53,10 +58,12 @@ impl LabState {
         Self {
             now: 0.0,
             date: 0,
+            frame_counts: FrameCounts::default(),
             authority: Authority::new(&setup),
             roster: Roster::new(&setup),
             fleet: setup.fleet.clone(),
             standstill: StandstillMonitor::new(&setup.robots),
+            motion_checks: MotionChecks::new(setup.arena, setup.profile),
             dispatcher: Dispatcher::new(Run::non_trial(random_ids.bits())),
             script_requests: PendingScriptRequests::default(),
             outbox: Outbox::default(),
@@ -72,6 +79,10 @@ impl LabState {
 
     pub(crate) fn now(&self) -> f64 {
         self.now
+    }
+
+    pub(crate) fn frame_counts(&self) -> FrameCounts {
+        self.frame_counts
     }
 
     pub(crate) fn date(&self) -> i64 {
@@ -177,12 +188,23 @@ impl LabState {
         Some(self.setup.profile.full_battery * self.fleet.voltage_share(robot, calibrated_duty)?)
     }
 
+    /// The fault for which the robot is held until someone attends to it.
+    pub(crate) fn motion_fault(&self, robot: RobotId) -> Option<MotionFault> {
+        self.motion_checks.lasting_fault(robot)
+    }
+
+    /// The unlisted robots that are not parked at a wall.
+    pub(crate) fn unlisted_robots_in_the_way(&self) -> impl Iterator<Item = (RobotId, Pose)> {
+        self.roster.unlisted_robots().filter(|(_, pose)| !self.setup.arena.is_parked(pose.position()))
+    }
+
     /// Why the robot cannot take part now, if it cannot.
     pub(crate) fn absence(&self, robot: RobotId) -> Option<Absence> {
         if self.controls().is_taken_out(robot) {
             return Some(Absence::TakenOut);
         }
-        let absence = self.roster.absence(robot, self.now)?;
+        let motion_fault = || self.motion_fault(robot).map(Absence::WrongMotion);
+        let absence = self.roster.absence(robot, self.now).or_else(motion_fault)?;
         // An agent of release 0.1.0 refuses a controller that it does not know, and gives no reason.
         if absence == Absence::Unresponsive(UnresponsiveReason::Refuses(None))
             && !self.has_joined(robot)
@@ -267,6 +289,7 @@ impl LabState {
             setup: &self.setup,
             roster: &self.roster,
             authority: &self.authority,
+            motion_checks: &self.motion_checks,
             fresh_view: frame.answer(),
             trial_frame,
         };

@@ -40,7 +40,7 @@ impl Briefing {
         let timestamp = DateTime::from_timestamp_nanos(state.date()).format("%Y%m%d-%H%M%S");
         // The suffix is 24 random bits, which fill six hexadecimal digits.
         let trial_id = format!("{timestamp}-n{}-{:06x}", team.len(), state.random_number() >> 8);
-        let participant = |&id| Participant { id, drive: state.roster().member(id).calibration.drive };
+        let participant = |&id| Participant { id, drive: state.roster().member(id).drive() };
         let mut robots: Vec<Participant> = team.iter().map(participant).collect();
         robots.sort_by_key(|participant| participant.id);
 
@@ -91,13 +91,15 @@ impl Briefing {
         }
     }
 
-    /// Adds the start time, the script, and each robot's speed regulation, which a replay needs.
+    /// Adds the start time, the script, and each robot's speed regulation and motor hints, which a replay needs.
     fn final_spec(&self, state: &LabState) -> TrialSpec {
         let team = self.spec.robots.iter().map(|participant| participant.id);
+        let motor_hints = team.clone().filter_map(|robot| Some((robot, state.roster().member(robot).motor_hints()?)));
         let regulated = team.filter(|&robot| state.roster().member(robot).regulation.is_some());
         TrialSpec {
             started_ns: state.date(),
             speed_regulation: regulated.map(|robot| (robot, state.run().regulation_brief(robot))).collect(),
+            motor_hints: motor_hints.collect(),
             script: state.ready_script().filter(|_| self.spec.controller.is_script()).cloned(),
             ..self.spec.clone()
         }

@@ -4,12 +4,14 @@ use crate::robots::{Member, RobotEstimate, Visibility};
 use crate::state::LabState;
 use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2};
-use jostle_shared::protocol::Mode;
+use jostle_shared::protocol::{MAX_REGULATED_DUTY, Mode};
 
 /// A robot that is nearer than this to something ahead may be pushing it.
 const CONTACT_DISTANCE: f64 = 0.005;
 /// A robot that regulates its speed is too slow if it averages less than this share of the commanded speed.
 const MIN_SPEED_SHARE: f64 = 0.35;
+/// A robot that cannot go faster is reported if it averages less than this share of the commanded speed.
+const FULL_SPEED_SHARE: f64 = 0.88;
 const AVERAGING_TIME: f64 = 5.0;
 /// At most this much of a gap between frames counts as time spent driving.
 const MAX_FRAME_INTERVAL: f64 = 0.2;
@@ -42,9 +44,9 @@ impl MotorMonitor {
         let is_trying = matches!(estimate.mode, Mode::Turning | Mode::Driving | Mode::Shaking | Mode::Stuck);
         let is_unobstructed = estimate.is_seen && is_trying && !is_pushing(robot, estimate.pose, state);
         self.update_speed(estimate, is_unobstructed, state.now());
-        let regulates_speed = state.roster().member(robot).regulation.is_some();
+        let holds_speed = state.roster().member(robot).holds_speed();
         let is_slow = self.advance < MIN_SPEED_SHARE * state.motion(robot).speed * self.driven_for;
-        let is_too_slow = regulates_speed && is_slow && self.driven_for > AVERAGING_TIME / 2.0;
+        let is_too_slow = holds_speed && is_slow && self.driven_for > AVERAGING_TIME / 2.0;
         if has_moved && !is_too_slow {
             MotorHealth::Moves
         } else if is_unobstructed {
@@ -52,6 +54,16 @@ impl MotorMonitor {
         } else {
             MotorHealth::Unknown
         }
+    }
+
+    /// The robot's mean speed, if its motors cannot reach the commanded speed.
+    pub(super) fn speed_if_limited(&self, member: &Member, commanded_speed: f64) -> Option<f64> {
+        let status = member.status.as_ref().filter(|status| status.mode == Mode::Driving)?;
+        let is_saturated = status.wheels.left.abs().max(status.wheels.right.abs()) >= MAX_REGULATED_DUTY;
+        let is_at_limit = member.has_speed_control() || (member.regulation.is_some() && is_saturated);
+        let speed = self.advance / self.driven_for;
+        let is_measured = self.driven_for > 0.8 * AVERAGING_TIME;
+        (is_at_limit && is_measured && speed < FULL_SPEED_SHARE * commanded_speed).then_some(speed)
     }
 
     fn update_speed(&mut self, estimate: &RobotEstimate, is_unobstructed: bool, now: f64) {
@@ -74,11 +86,11 @@ impl MotorMonitor {
 fn is_pushing(robot: RobotId, pose: Pose, state: &LabState) -> bool {
     let ahead = pose.position() + Vec2::along(pose.heading) * CONTACT_DISTANCE;
     let arena = state.setup().arena;
+    let is_near = |other: Pose| (other.position() - ahead).length() < arena.body_diameter + CONTACT_DISTANCE;
     let touches = |(id, other): (RobotId, &Member)| {
-        let is_near = other
-            .pose
-            .is_some_and(|other| (other.position() - ahead).length() < arena.body_diameter + CONTACT_DISTANCE);
-        is_near && id != robot && state.roster().visibility(id) != Visibility::Gone
+        other.pose.is_some_and(is_near) && id != robot && state.roster().visibility(id) != Visibility::Gone
     };
-    arena.gap_to_wall(ahead) < CONTACT_DISTANCE || state.roster().members().any(touches)
+    arena.gap_to_wall(ahead) < CONTACT_DISTANCE
+        || state.roster().members().any(touches)
+        || state.roster().unlisted_robots().any(|(_, other)| is_near(other))
 }

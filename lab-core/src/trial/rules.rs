@@ -46,7 +46,7 @@ pub(super) struct FrameResult {
     pub diagnostics: Vec<Diagnostic>,
     /// Every robot that can block a cone.
     pub blocking_robots: Vec<(RobotId, Pose)>,
-    /// The positions of the spare robots in the arena, parked or not.
+    /// The positions of the spare and unlisted robots in the arena, parked or not.
     pub spare_positions: Vec<Vec2>,
 }
 
@@ -81,9 +81,14 @@ impl TrialRules {
         let setup = state.setup();
         let mut result = FrameResult::default();
         let robots_in_arena = Vec::from_iter(self.robots_in_arena(state));
-        let blocking_robots = self.blocking_robots(&robots_in_arena, state);
+        let mut blocking_robots = self.blocking_robots(&robots_in_arena, state);
         let bystanders = blocking_robots.iter().filter(|(id, _)| !self.is_participant(*id));
         result.diagnostics.extend(bystanders.map(|(id, pose)| Diagnostic::Bystander(*id, pose.position())));
+        // Unlisted robots come last, because a marker's id may equal the id of a participant that wears another marker.
+        for (marker, pose) in state.unlisted_robots_in_the_way() {
+            result.diagnostics.push(Diagnostic::UnlistedRobot(marker, pose.position()));
+            blocking_robots.push((marker, pose));
+        }
 
         for (index, participant) in self.participants.iter_mut().enumerate() {
             let robot = participant.id;
@@ -105,7 +110,7 @@ impl TrialRules {
                 || own_entry.is_some_and(|&(_, pose)| sees_a_robot(pose, &blocking_robots, setup));
             self.blocked_robot_frame_count += u64::from(is_blocked);
 
-            let mode = participant.aim_changes.effective_mode(state.now(), estimate.mode, aim(robot, state));
+            let mode = participant.aim_changes.effective_mode(state.now(), estimate.mode, state.aim(robot));
             let estimate = RobotEstimate { mode, ..estimate };
             let stall = participant.stall_detector.update(&estimate, state.now(), &state.motion(robot));
             if stall == Stall::Begins {
@@ -135,7 +140,7 @@ impl TrialRules {
         }
         self.frame_count += 1;
         self.stall_count += result.new_stalls.len() as u64;
-        FrameResult { blocking_robots, spare_positions: self.spare_positions(&robots_in_arena), ..result }
+        FrameResult { blocking_robots, spare_positions: self.spare_positions(&robots_in_arena, state), ..result }
     }
 
     /// The parts of the summary that the rules determine, if the trial ends at `t`.
@@ -175,9 +180,9 @@ impl TrialRules {
         robots_in_arena.iter().copied().filter(blocks).collect()
     }
 
-    fn spare_positions(&self, robots_in_arena: &[(RobotId, Pose)]) -> Vec<Vec2> {
-        let spares = robots_in_arena.iter().filter(|(id, _)| !self.is_participant(*id));
-        spares.map(|(_, pose)| pose.position()).collect()
+    fn spare_positions(&self, robots_in_arena: &[(RobotId, Pose)], state: &LabState) -> Vec<Vec2> {
+        let spares = robots_in_arena.iter().copied().filter(|(id, _)| !self.is_participant(*id));
+        spares.chain(state.roster().unlisted_robots()).map(|(_, pose)| pose.position()).collect()
     }
 
     /// A participant stays at its last known pose, even if it is unseen or disconnected.
@@ -208,27 +213,34 @@ impl ParticipantState {
         } else if link_state == LinkState::Silent && !member.presence.is_in_grace_period(state.now()) {
             Some(Diagnostic::AgentSilent(self.id))
         } else if state.roster().visibility(self.id) >= Visibility::Hidden {
-            Some(Diagnostic::MarkerLost(self.id))
+            Some(Diagnostic::MarkerLost(self.id, state.setup().pose_source))
         } else if link_state == LinkState::Unresponsive {
             Some(Diagnostic::AgentUnresponsive(self.id, member.unresponsive_reason()))
-        } else if member.mode(state.now()) == Mode::Stuck {
-            Some(Diagnostic::Stuck(self.id))
-        } else if state.setup().regulates_speed && member.regulation.is_none() && state.has_joined(self.id) {
-            Some(Diagnostic::CannotRegulateSpeed(self.id))
+        } else if let Some(reason) = member.driver_fault() {
+            Some(Diagnostic::DriverFault(self.id, reason))
+        } else if let Some(fault) = state.motion_fault(self.id) {
+            Some(Diagnostic::WrongMotion(self.id, fault))
         } else {
-            let volts = state.volts(self.id).filter(|&volts| volts < state.setup().profile.low_battery)?;
-            Some(Diagnostic::WeakBattery { robot: self.id, volts, is_estimate: member.battery().is_none() })
+            self.motor_warning(member, state)
         }
     }
-}
 
-/// The direction in which the robot's controller or script wants it to travel.
-fn aim(robot: RobotId, state: &LabState) -> f64 {
-    match state.dispatcher().issued(robot) {
-        Some((Instruction { apparent_goal: Some(carrot_point), .. }, Order::Approach)) => {
-            (carrot_point - state.estimate(robot).pose.position()).angle()
+    fn motor_warning(&self, member: &Member, state: &LabState) -> Option<Diagnostic> {
+        let robot = self.id;
+        let volts = state.volts(robot);
+        let low_volts = volts.filter(|&volts| volts < state.setup().profile.low_battery);
+        let commanded = state.motion(robot).speed;
+        if member.mode(state.now()) == Mode::Stuck {
+            let may_be_battery = member.battery().is_none() || low_volts.is_some();
+            Some(Diagnostic::Stuck { robot, may_be_battery })
+        } else if state.setup().regulates_speed && !member.holds_speed() && state.has_joined(robot) {
+            Some(Diagnostic::CannotRegulateSpeed(robot))
+        } else if let Some(volts) = low_volts {
+            Some(Diagnostic::WeakBattery { robot, volts, is_estimate: member.battery().is_none() })
+        } else {
+            let speed = self.motor_health.speed_if_limited(member, commanded)?;
+            Some(Diagnostic::TooSlow { robot, speed, commanded })
         }
-        _ => state.roster().member(robot).status.as_ref().map_or(0.0, |status| status.travel_angle),
     }
 }
 

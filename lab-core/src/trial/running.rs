@@ -21,6 +21,7 @@ use crate::frame::StepFrame;
 use crate::outbox::UnrecordedEntries;
 use crate::output::Output;
 use crate::robots::Visibility;
+use crate::snapshot::FrameCounts;
 use crate::state::LabState;
 use crate::trial_clock::{TrialClock, TrialTime};
 use jostle_logbook::trial::{
@@ -62,6 +63,7 @@ pub(crate) struct RunningTrial {
     last_frame: Vec<(Instruction, Vec2)>,
     downtime: DowntimeLog,
     verdict: Verdict,
+    frames_at_start: FrameCounts,
     /// Each spare robot's most recently recorded position.
     spares: BTreeMap<RobotId, Vec2>,
 }
@@ -81,6 +83,7 @@ impl RunningTrial {
             last_capture_time: TrialTime::START,
             last_frame: Vec::new(),
             verdict: Verdict::new(state.setup().downtime_limits),
+            frames_at_start: state.frame_counts(),
             spares: BTreeMap::new(),
         }
     }
@@ -119,7 +122,8 @@ impl RunningTrial {
             }
         }
         if now - self.last_capture_time > CAMERA_TIMEOUT {
-            return self.end(state, Outcome::Failed, Some(format!("the camera gave no frame for {CAMERA_TIMEOUT} s")));
+            let source = state.setup().pose_source.name();
+            return self.end(state, Outcome::Failed, Some(format!("{source} gave no frame for {CAMERA_TIMEOUT} s")));
         }
         if self.script_control.as_ref().is_some_and(|script| script.silence(self.last_capture_time) > SCRIPT_TIMEOUT) {
             let reason = format!("the script has not answered in time for {SCRIPT_TIMEOUT} s");
@@ -147,12 +151,15 @@ impl RunningTrial {
         if let Some(scenario_metrics) = self.rules.scenario_metrics(ended_at, state) {
             state.emit(trial_event(ended_at, EventKind::ScenarioMetrics(scenario_metrics)));
         }
+        let frames = state.frame_counts().since(self.frames_at_start);
         let summary = Summary {
             outcome: if is_complete && self.verdict.is_spoiled() { Outcome::Spoiled } else { outcome },
             reason,
             latency: state.run().latency(0.5),
             latency_p99: state.run().latency(0.99),
             dropped_messages: state.run().dropped_messages(),
+            dropped_frames: frames.dropped,
+            unstamped_frames: frames.unstamped,
             faults: self.verdict.faults(),
             ..self.rules.summary(ended_at)
         };

@@ -21,7 +21,10 @@ impl Verdict {
     pub(super) fn handle_diagnostic(&mut self, diagnostic: &Diagnostic) -> bool {
         let spoils = match self.limits {
             Some(_) => diagnostic.is_fault() && !diagnostic.only_costs_time(),
-            None => diagnostic.is_fault() && !matches!(diagnostic, Diagnostic::Bystander(..)),
+            None => {
+                diagnostic.is_fault()
+                    && !matches!(diagnostic, Diagnostic::Bystander(..) | Diagnostic::UnlistedRobot(..))
+            }
         };
         if spoils {
             push_unique(&mut self.faults, diagnostic.to_string());

@@ -71,8 +71,8 @@ impl WallGuard {
         let tick_distance = speed * TICK;
         let would_touch = gap_after(tick_distance) < terrain.clearance().min(gap + MIN_DEPARTURE_SINE * tick_distance);
 
-        let regulates_speed = state.roster().member(robot).regulation.is_some();
-        let assumed_speed = if regulates_speed { speed } else { MAX_SPEED_FACTOR * speed };
+        let holds_speed = state.roster().member(robot).holds_speed();
+        let assumed_speed = if holds_speed { speed } else { MAX_SPEED_FACTOR * speed };
         let top_speed =
             self.top_speed.max(if self.distance_driven < MIN_MEASURED_DISTANCE { assumed_speed } else { speed });
         let max_travel = top_speed * (LEASE + COASTING_TIME) + (top_speed - speed) * estimate.lag;
@@ -94,7 +94,7 @@ impl WallGuard {
     ) -> Option<Wheels> {
         let share = if self.is_backing_off { BACK_OFF_END_SHARE } else { BACK_OFF_START_SHARE };
         self.is_backing_off = terrain.wall_distance(estimate.pose.position()) < share * terrain.clearance();
-        let drive = state.roster().member(robot).calibration.drive;
+        let drive = state.roster().member(robot).drive();
         self.is_backing_off.then(|| best_pivot(estimate.pose, terrain, drive, state.motion(robot).speed))
     }
 }
@@ -110,5 +110,5 @@ fn best_pivot(pose: Pose, terrain: &Terrain, drive: Drive, wheel_speed: f64) -> 
     let best = wheel_signs.into_iter().max_by(|a, b| gap_after(a).total_cmp(&gap_after(b)));
     let (left, right) = best.unwrap_or_default();
     let duties = Wheels { left: drive.duty(left * wheel_speed), right: drive.duty(right * wheel_speed) };
-    duties.rewired(drive.swap, drive.invert_left, drive.invert_right)
+    drive.correct_wiring(duties)
 }

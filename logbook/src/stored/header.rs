@@ -17,6 +17,7 @@ const POLICY: &str = "policy";
 const SCENARIO: &str = "scenario";
 const ASSIGNMENT_IDS: &str = "line_up";
 pub(crate) const SPEED_REGULATION: &str = "speed_holders";
+const MOTOR_HINTS: &str = "motor_hints";
 const SCRIPT: &str = "script";
 const RECORD_NUMBER: &str = "record_number";
 
@@ -91,6 +92,7 @@ impl From<Header> for TrialSpec {
             scenario: scenario.transpose(),
             assignment_ids: Vec::deserialize(&setup[ASSIGNMENT_IDS]).unwrap_or_default(),
             speed_regulation: speed_regulation.collect(),
+            motor_hints: Deserialize::deserialize(&setup[MOTOR_HINTS]).unwrap_or_default(),
             script: parse_script(&setup[SCRIPT]),
             record_number: setup[RECORD_NUMBER].as_u64(),
             program_version: header.program_version,
@@ -151,6 +153,7 @@ fn added_fields(spec: &TrialSpec) -> Vec<(&'static str, Value)> {
         (SCENARIO, scenario.map(|scenario| json!(scenario))),
         (ASSIGNMENT_IDS, scenario.map(|_| json!(spec.assignment_ids))),
         (SPEED_REGULATION, (!spec.speed_regulation.is_empty()).then(|| json!(spec.speed_regulation))),
+        (MOTOR_HINTS, (!spec.motor_hints.is_empty()).then(|| json!(spec.motor_hints))),
         (SCRIPT, spec.script.as_ref().map(script)),
         (RECORD_NUMBER, spec.record_number.map(Value::from)),
     ];

@@ -8,7 +8,7 @@ use jostle_shared::drive::Drive;
 use jostle_shared::geometry::Cone;
 use jostle_shared::limits::InputError;
 use jostle_shared::nearby::Nearby;
-use jostle_shared::protocol::{Brief, Manifest, Mode, Motion, SpeedRegulation};
+use jostle_shared::protocol::{Brief, Manifest, Mode, Motion, MotorHints, SpeedRegulation};
 use jostle_shared::size::Size;
 use jostle_shared::{RobotId, VERSION};
 use jostle_sim_core::controller_spec::ControllerSpec;
@@ -63,6 +63,8 @@ pub struct TrialSpec {
     pub assignment_ids: Vec<RobotId>,
     /// The initial state of each robot's speed regulator. Robots without regulation are absent.
     pub speed_regulation: BTreeMap<RobotId, SpeedRegulation>,
+    /// What each robot was told about its motors, beside its brief.
+    pub motor_hints: BTreeMap<RobotId, MotorHints>,
     pub script: Option<ScriptInfo>,
     #[doc(hidden)]
     pub _non_exhaustive: (),
@@ -198,6 +200,7 @@ impl Default for TrialSpec {
             scenario: None,
             assignment_ids: Vec::new(),
             speed_regulation: BTreeMap::new(),
+            motor_hints: BTreeMap::new(),
             script: None,
             _non_exhaustive: (),
         }

@@ -24,6 +24,10 @@ pub struct Summary {
     pub latency: f64,
     pub latency_p99: f64,
     pub dropped_messages: u64,
+    #[serde(default)]
+    pub dropped_frames: u64,
+    #[serde(default)]
+    pub unstamped_frames: u64,
     /// Descriptions of the faults that occurred during the trial.
     pub faults: Vec<String>,
     /// `None` for simulations and for records of release 0.1.0.
@@ -61,6 +65,10 @@ pub const RESULTS: &[SummaryField] = &[
         "The 99th percentile of the latency"),
     result("dropped_messages", "", Export::SummaryOnly, Getter::Count(|s| s.dropped_messages),
         "The number of messages that the coordinator or a robot rejected"),
+    result("dropped_frames", "", Export::SummaryOnly, Getter::Count(|s| s.dropped_frames),
+        "The number of frames or pose packets that were late, out of order or malformed, or that a newer one replaced"),
+    result("unstamped_frames", "", Export::SummaryOnly, Getter::Count(|s| s.unstamped_frames),
+        "The number of camera frames without a timestamp, whose age was assumed"),
     result("lost_share", "", Export::Metadata, Getter::Real(|s| Some(s.downtime?.lost_share)),
         "The downtime: the share of robot time that the trial lost to faults"),
     result("worst_robot_lost_share", "", Export::Metadata, Getter::Real(|s| Some(s.downtime?.worst_robot_lost_share)),

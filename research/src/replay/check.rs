@@ -332,6 +332,7 @@ impl ReplayedRobot {
                 stalled: robot.stalled,
                 brief,
                 speed_regulation: spec.speed_regulation.get(&status.robot).copied(),
+                motor_hints: spec.motor_hints.get(&status.robot).copied(),
                 frame_time: frame.filter(|_| !robot.held).map(|frame| frame.t),
                 predicted: !robot.seen,
                 nearby,

@@ -15,8 +15,8 @@ use crate::drive::Wheels;
 use crate::geometry::{Pose, Vec2};
 use crate::nearby::Nearby;
 use crate::protocol::{
-    Brief, Chunk, DecodeError, Manifest, Mode, Order, RobotKind, SpeedRegulation, SpeedRegulationStatus,
-    decode_single_pass, encode,
+    Brief, Chunk, DecodeError, DriverStatus, Manifest, Mode, MotorHints, Order, RobotKind, SpeedRegulation,
+    SpeedRegulationStatus, decode_single_pass, encode,
 };
 use serde::{Deserialize, Serialize};
 
@@ -49,6 +49,9 @@ pub struct Observation {
     /// Sent with the brief, to turn on speed regulation.
     #[serde(rename = "hold_speed", default, skip_serializing_if = "Option::is_none")]
     pub speed_regulation: Option<SpeedRegulation>,
+    /// Sent with the brief, if the robot's motors need it.
+    #[serde(rename = "motors", default, skip_serializing_if = "Option::is_none")]
+    pub motor_hints: Option<MotorHints>,
     /// The instant of the frame's capture, in seconds on a clock that stops during a pause. Unlike `lag`, it does not
     /// depend on network delay.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -122,6 +125,9 @@ pub struct Status {
     pub version: String,
     #[serde(rename = "body", default, skip_serializing_if = "Option::is_none")]
     pub robot_kind: Option<RobotKind>,
+    /// Present if the agent reaches its motors through an external driver.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub driver: Option<DriverStatus>,
     /// Why the agent refused the latest observation addressed to it. Cleared when an observation is accepted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub refusal: Option<String>,

@@ -4,12 +4,14 @@
 
 mod chunks;
 mod codec;
+mod motors;
 mod regulation;
 mod values;
 
 pub use chunks::{Chunk, Manifest, Reassembler};
 pub(crate) use codec::decode_single_pass;
 pub use codec::{DecodeError, DecodeErrorKind, MAX_MESSAGE_BYTES, PROTOCOL_VERSION, decode, decode_detailed, encode};
+pub use motors::{DriverStatus, MAX_REGULATED_DUTY, MotorHints};
 pub use regulation::{MotorResponse, SpeedRegulation, SpeedRegulationStatus};
 pub use values::{Brief, Mode, Motion, Order, RobotKind};
 

@@ -65,6 +65,8 @@ impl LabSpec {
             regulates_speed: true,
             downtime_limits: Some(DowntimeLimits { team: 0.02, robot: 0.1 }),
             fleet: FleetState::default(),
+            ignored_markers: Vec::new(),
+            pose_source: PoseSourceKind::Camera,
             frame_interval: 1.0 / 30.0,
             ready_timeout: 30.0,
         };

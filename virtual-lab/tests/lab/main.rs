@@ -2,10 +2,12 @@
 
 mod calibration;
 mod campaigns;
+mod disturbances;
 mod harness;
 mod other_motors;
 mod placement;
 mod policies;
+mod profiles;
 mod random_faults;
 mod rooms;
 mod scenarios;
