@@ -5,7 +5,7 @@ use crate::service_log::ServiceLog;
 use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::Wheels;
 use jostle_shared::messages::Status;
-use jostle_shared::protocol::{self, HEARTBEAT, Mode, RobotKind};
+use jostle_shared::protocol::{self, DriverStatus, HEARTBEAT, Mode, RobotKind};
 use jostle_shared::{RobotId, rounded};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -15,9 +15,49 @@ use tokio::sync::mpsc;
 /// The loop's maximum sleep, in seconds. It also bounds the interval between calls of [`Board::alive`].
 const MAX_SLEEP: f64 = 0.1;
 
+/// What the motors should do, both as duties and as a velocity.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MotorCommand {
+    pub wheels: Wheels,
+    /// The forward speed in m/s.
+    pub speed: f64,
+    /// The counter-clockwise turn rate in rad/s.
+    pub turn_rate: f64,
+    /// The seconds after which the motors must stop, unless another command arrives.
+    pub expiry: f64,
+}
+
+impl MotorCommand {
+    pub fn new(wheels: Wheels, speed: f64, turn_rate: f64, expiry: f64) -> Self {
+        Self { wheels, speed, turn_rate, expiry }
+    }
+
+    /// A command with a velocity of zero.
+    pub fn of_duties(wheels: Wheels) -> Self {
+        Self::new(wheels, 0.0, 0.0, 0.0)
+    }
+
+    fn of_pilot(pilot: &Pilot, now: f64) -> Self {
+        let (speed, turn_rate) = pilot.velocity();
+        let lease_end = pilot.lease_end().filter(|_| pilot.wheels() != Wheels::STOPPED);
+        Self::new(pilot.wheels(), speed, turn_rate, lease_end.map_or(0.0, |end| end - now))
+    }
+}
+
 pub trait Motors {
     /// Applies duties, which stay in force until the next call.
     fn set(&mut self, wheels: Wheels) -> io::Result<()>;
+
+    /// The control loop calls this at least every 0.1 s. Motors that take a velocity override it.
+    fn apply(&mut self, command: MotorCommand) -> io::Result<()> {
+        self.set(command.wheels)
+    }
+
+    /// The state of the external motor driver, if the motors have one.
+    fn driver_status(&self) -> Option<DriverStatus> {
+        None
+    }
 
     /// Whether the robot is real or virtual. A lab accepts only robots of its own kind.
     fn body(&self) -> Option<RobotKind> {
@@ -122,8 +162,8 @@ async fn control_loop(
     let clock = || rounded(started.elapsed().as_secs_f64(), 6);
     let topic = protocol::status_topic(robot);
     let robot_kind = motors.body();
-    let send_status = |pilot: &Pilot, now: f64, battery: Option<f64>| {
-        link.publish(&topic, Status { robot_kind, ..pilot.status_at(now, battery) }.encode());
+    let send_status = |pilot: &Pilot, now: f64, battery: Option<f64>, driver: Option<DriverStatus>| {
+        link.publish(&topic, Status { robot_kind, driver, ..pilot.status_at(now, battery) }.encode());
     };
     let mut next_status_at = 0.0;
     let mut log = ServiceLog::new(robot);
@@ -136,7 +176,7 @@ async fn control_loop(
         let had_lease = pilot.lease_end().is_some();
         pilot.handle_time(now);
         if had_lease && pilot.lease_end().is_none() {
-            send_status(&pilot, now, board.battery());
+            send_status(&pilot, now, board.battery(), motors.driver_status());
         }
         match message.map(|(payload, retained)| pilot.handle_payload(now, &payload, retained)) {
             Some(Ok(observation)) => {
@@ -151,12 +191,12 @@ async fn control_loop(
             Some(Err(refusal)) => log.refusal(now, &refusal, &pilot),
             None => {}
         }
-        if let Err(error) = motors.set(pilot.wheels()) {
+        if let Err(error) = motors.apply(MotorCommand::of_pilot(&pilot, now)) {
             return error;
         }
         if now >= next_status_at {
             next_status_at = now + HEARTBEAT;
-            send_status(&pilot, now, board.battery());
+            send_status(&pilot, now, board.battery(), motors.driver_status());
         }
         log.mode(pilot.mode());
         board.show(if pilot.mode() == Mode::Idle { Light::Off } else { light });

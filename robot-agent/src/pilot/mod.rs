@@ -4,6 +4,7 @@ mod navigation;
 mod policy_cache;
 mod recovery;
 mod regulator;
+mod starter;
 mod steering;
 #[cfg(test)]
 mod tests;
@@ -173,6 +174,11 @@ impl Pilot {
         self.wheels
     }
 
+    /// The forward speed and the turn rate that [`Self::wheels`] should give.
+    pub fn velocity(&self) -> (f64, f64) {
+        self.trial.as_ref().map_or((0.0, 0.0), |trial| trial.navigation.velocity_of(self.wheels))
+    }
+
     pub fn mode(&self) -> Mode {
         self.mode
     }
@@ -186,7 +192,7 @@ impl Pilot {
         self.other_agent_interval.is_some_and(|(first, last)| last - first > DUPLICATE_AGENT_TIMEOUT)
     }
 
-    /// The status to send. The caller adds `robot_kind`, which only the motors know.
+    /// The status to send. The caller adds `robot_kind` and `driver`, which only the motors know.
     pub fn status_at(&self, now: f64, battery: Option<f64>) -> Status {
         let trial = self.trial.as_ref();
         Status {

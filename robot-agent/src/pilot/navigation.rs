@@ -2,6 +2,7 @@
 
 use super::recovery::{Recovery, RecoveryAction};
 use super::regulator::SpeedRegulator;
+use super::starter::Starter;
 use super::steering::{Steering, Velocity};
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
@@ -29,6 +30,8 @@ pub(super) struct Navigation {
     recovery: Recovery,
     /// `None` when the duties come straight from the calibration, as in the paper.
     regulator: Option<SpeedRegulator>,
+    /// Present if the duties come straight from the calibration, and the wheels' starting duty is known.
+    starter: Option<Starter>,
     step: Option<Step>,
     steps_begun: u32,
     /// When the step's elapsed time was last updated. `None` while the robot is held or has no lease.
@@ -52,6 +55,12 @@ impl Navigation {
     pub(super) fn new(brief: &Brief, observation: &Observation, robot: RobotId) -> Result<Self, InputError> {
         brief.validate()?;
         let Brief { motion, drive, .. } = *brief;
+        let hints = observation.motor_hints.unwrap_or_default();
+        hints.validate()?;
+        let new_regulator =
+            |settings| SpeedRegulator::new(drive, motion.speed, settings, hints.gain_scale.unwrap_or(1.0));
+        let regulator = observation.speed_regulation.map(new_regulator);
+        let start_duty = hints.start_duty.filter(|_| regulator.is_none());
         let tuning = Tuning::from_brief(brief);
         let built_in = || ControllerSpec::from(brief.controller.as_str()).navigator(tuning, brief.seed, robot.into());
         Ok(Self {
@@ -63,7 +72,8 @@ impl Navigation {
             drive,
             steering: Steering::default(),
             recovery: Recovery::default(),
-            regulator: observation.speed_regulation.map(|settings| SpeedRegulator::new(drive, motion.speed, settings)),
+            regulator,
+            starter: start_duty.map(|start_duty| Starter::new(start_duty, drive.wheel_base)),
             step: None,
             steps_begun: 0,
             last_update_at: None,
@@ -83,6 +93,10 @@ impl Navigation {
         self.step.map_or(0.0, |step| step.travel_angle)
     }
 
+    pub(super) fn velocity_of(&self, wheels: Wheels) -> (f64, f64) {
+        self.drive.velocity(wheels)
+    }
+
     pub(super) fn regulation_status(&self) -> Option<SpeedRegulationStatus> {
         self.regulator.as_ref().map(SpeedRegulator::status)
     }
@@ -91,6 +105,7 @@ impl Navigation {
     pub(super) fn halt(&mut self, stopped_at: f64) {
         self.steering.record(stopped_at, Velocity::default());
         self.regulator.iter_mut().for_each(|regulator| regulator.halt(stopped_at));
+        self.starter.iter_mut().for_each(Starter::halt);
         self.last_update_at = None;
     }
 
@@ -108,6 +123,9 @@ impl Navigation {
         if let Some(decision) = direct_command {
             self.halt(now);
             return decision;
+        }
+        if let Some(starter) = &mut self.starter {
+            starter.handle_frame(observation.pose, observation.lag);
         }
         let pose = match &mut self.regulator {
             Some(regulator) => regulator.handle_frame(now, observation),
@@ -142,14 +160,19 @@ impl Navigation {
             return regulator.drive(now, velocity);
         }
         self.steering.record(now, velocity);
-        self.drive.wheels(velocity.speed, velocity.turn_rate)
+        let duties = self.drive.wheel_duties(velocity.speed, velocity.turn_rate);
+        let duties = self.starter.as_mut().map_or(duties, |starter| starter.apply(now, duties));
+        self.drive.correct_wiring(duties)
     }
 
     fn shake(&mut self, now: f64, direction: f64) -> Wheels {
         if let Some(regulator) = &mut self.regulator {
             return regulator.shake(now, direction, self.motion.shake_boost);
         }
-        let wheel_speed = self.motion.speed + self.motion.shake_boost * self.drive.speed_per_duty;
+        let boost = self.motion.shake_boost * self.drive.speed_per_duty;
+        // A strong motor cruises barely above its dead band, so it needs a second boost. Older records lack that rule.
+        let min_speed = if self.starter.is_some() { 2.0 * boost } else { 0.0 };
+        let wheel_speed = (self.motion.speed + boost).max(min_speed);
         self.drive(now, Velocity { speed: 0.0, turn_rate: direction * 2.0 * wheel_speed / self.drive.wheel_base })
     }
 

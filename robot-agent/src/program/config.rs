@@ -1,5 +1,7 @@
 //! Loads and validates `agent.toml`. The example in `deploy/` explains each key.
 
+use crate::driver_address::DriverAddress;
+use crate::line_protocol::Protocol;
 use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
@@ -19,6 +21,9 @@ pub(crate) struct Config {
     pub id: Option<RobotId>,
     pub broker: Option<String>,
     pub password_file: Option<PathBuf>,
+    /// An external motor driver, which replaces the GPIO pins, the lights and the battery's converter.
+    pub driver: Option<DriverAddress>,
+    pub driver_protocol: Option<Protocol>,
     pub motors: MotorSettings,
     pub leds: LedSettings,
     pub battery: BatterySettings,
@@ -101,9 +106,13 @@ impl Config {
         Ok(config)
     }
 
+    pub(crate) fn robot_id(&self) -> Result<RobotId> {
+        self.id.context("the robot has no id; give --id, or set id in its configuration")
+    }
+
     /// The robot's id, its broker and its password.
     pub(crate) fn identity(&self) -> Result<(RobotId, BrokerAddress, Option<String>)> {
-        let robot = self.id.context("the robot has no id; give --id, or set id in its configuration")?;
+        let robot = self.robot_id()?;
         let broker = self
             .broker
             .as_ref()

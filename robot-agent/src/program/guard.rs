@@ -3,8 +3,8 @@
 //! No code here can handle SIGKILL or a frozen process. The systemd unit's watchdog and `ExecStopPost` cover those.
 
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::RobotKind;
-use robot_agent::service::{Motors, is_under_nohup};
+use jostle_shared::protocol::{DriverStatus, RobotKind};
+use robot_agent::service::{MotorCommand, Motors, is_under_nohup};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -53,10 +53,18 @@ impl Motors for GuardedMotors {
         lock(&self.0).motors.body()
     }
 
+    fn driver_status(&self) -> Option<DriverStatus> {
+        lock(&self.0).motors.driver_status()
+    }
+
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
+        self.apply(MotorCommand::of_duties(wheels))
+    }
+
+    fn apply(&mut self, command: MotorCommand) -> io::Result<()> {
         let mut state = lock(&self.0);
-        state.driven_at = (wheels != Wheels::STOPPED).then(Instant::now);
-        state.motors.set(wheels)
+        state.driven_at = (command.wheels != Wheels::STOPPED).then(Instant::now);
+        state.motors.apply(command)
     }
 }
 

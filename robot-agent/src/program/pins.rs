@@ -31,7 +31,9 @@ impl PinHeader {
         let is_pi_5 = || DeviceInfo::new().is_ok_and(|device| device.soc() == SoC::Bcm2712);
         let opened = match Gpio::new() {
             Ok(gpio) => Ok(Self::Rppal(gpio)),
-            Err(Error::UnknownModel) => bail!("this is not a Raspberry Pi; to drive a virtual robot, use --virtual"),
+            Err(Error::UnknownModel) => bail!(
+                "this is not a Raspberry Pi; to drive another robot, use --driver, or --virtual for a virtual one"
+            ),
             // rppal gives up at the first chip number that is missing, and some kernels start at 11.
             Err(_) if is_pi_5() => rp1::Registers::open().map(Self::Registers),
             Err(Error::PermissionDenied(path)) => Err(io::Error::new(io::ErrorKind::PermissionDenied, path)),

@@ -1,19 +1,20 @@
-//! `robot-agent selftest`: exercises the lights, the battery reading, each motor and the broker connection.
+//! `robot-agent selftest`: exercises the lights, the battery reading or the motor driver, each motor and the broker connection.
 
 use crate::battery::BatteryAdc;
 use crate::board::{BLACK, RED, WHITE, set_colour};
 use crate::config::Config;
+use crate::external_driver::await_stop;
 use anyhow::{Context, Result, anyhow, ensure};
 use jostle_link::{ConnectionError, Event, Link, Settings};
-use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::{encode, observation_topic, robot_user};
-use robot_agent::service::Motors;
+use jostle_shared::drive::{Drive, Wheels};
+use jostle_shared::protocol::{LEASE, encode, observation_topic, robot_user};
+use robot_agent::service::{Board, MotorCommand, Motors};
 use std::time::Duration;
 
 const DUTY: f64 = 0.35;
 const UPDATE_INTERVAL: Duration = Duration::from_millis(50);
 /// What the operator should see, and the left and right duties.
-const MOVES: [(&str, f64, f64); 6] = [
+const DUTY_MOVES: [(&str, f64, f64); 6] = [
     ("the left wheel should turn forwards", DUTY, 0.0),
     ("the left wheel should turn backwards", -DUTY, 0.0),
     ("the right wheel should turn forwards", 0.0, DUTY),
@@ -21,6 +22,15 @@ const MOVES: [(&str, f64, f64); 6] = [
     ("both wheels should turn forwards", DUTY, DUTY),
     ("both wheels should stand still", 0.0, 0.0),
 ];
+/// What the operator should see, and the speed and the turn rate.
+const VELOCITY_MOVES: [(&str, f64, f64); 4] = [
+    ("the robot should drive 8 cm forwards", 0.1, 0.0),
+    ("the robot should drive 8 cm backwards", -0.1, 0.0),
+    ("the robot should turn 45° to its left", 0.0, 1.0),
+    ("the robot should turn 45° to its right", 0.0, -1.0),
+];
+/// Allows for a microcontroller that restarts when its serial port is opened.
+const DRIVER_TIMEOUT: Duration = Duration::from_secs(4);
 
 #[derive(serde::Serialize)]
 struct CheckResult<'a> {
@@ -29,7 +39,7 @@ struct CheckResult<'a> {
     detail: String,
 }
 
-pub(crate) fn run(config: &Config, motors: &mut impl Motors, json: bool) -> Result<()> {
+pub(crate) fn run(config: &Config, motors: &mut impl Motors, board: &mut impl Board, json: bool) -> Result<()> {
     let report = |part: &str, result: Result<String>| {
         let check =
             CheckResult { part, ok: result.is_ok(), detail: result.unwrap_or_else(|error| format!("{error:#}")) };
@@ -39,6 +49,47 @@ pub(crate) fn run(config: &Config, motors: &mut impl Motors, json: bool) -> Resu
         }
         check.ok
     };
+    let driver = motors.driver_status();
+    if driver.is_some() {
+        ensure!(report("driver", check_driver(motors, board)), "the robot cannot use its motor driver");
+    } else {
+        check_peripherals(config, report);
+    }
+    let has_speed_control = driver.as_ref().is_some_and(|driver| driver.speed_control);
+    for (expected, command) in if has_speed_control { velocity_moves() } else { duty_moves() } {
+        report("motors", Ok(expected.into()));
+        for update in 0..22 {
+            motors.apply(if update < 16 { command } else { MotorCommand::of_duties(Wheels::STOPPED) })?;
+            std::thread::sleep(UPDATE_INTERVAL);
+        }
+    }
+    let advice = match driver {
+        Some(_) => "if the robot did not move as described, correct its driver",
+        None => "if a wheel did not turn as described, set swap, invert_left or invert_right in [motors]",
+    };
+    report("motors", Ok(advice.into()));
+    await_stop(motors, DRIVER_TIMEOUT)?;
+    ensure!(config.broker.is_none() || report("broker", check_broker(config)), "the robot cannot use its broker");
+    Ok(())
+}
+
+fn duty_moves() -> Vec<(&'static str, MotorCommand)> {
+    DUTY_MOVES.map(|(expected, left, right)| (expected, MotorCommand::of_duties(Wheels { left, right }))).into()
+}
+
+fn velocity_moves() -> Vec<(&'static str, MotorCommand)> {
+    let command =
+        |speed, turn_rate| MotorCommand::new(Drive::default().wheels(speed, turn_rate), speed, turn_rate, LEASE);
+    VELOCITY_MOVES.map(|(expected, speed, turn_rate)| (expected, command(speed, turn_rate))).into()
+}
+
+fn check_driver(motors: &mut impl Motors, board: &mut impl Board) -> Result<String> {
+    await_stop(motors, DRIVER_TIMEOUT)?;
+    let battery = board.battery().map_or("no battery voltage".into(), |volts| format!("{volts:.2} V"));
+    Ok(format!("the motor driver answers, and reports {battery}"))
+}
+
+fn check_peripherals(config: &Config, report: impl Fn(&str, Result<String>) -> bool) {
     for (name, colour) in [("red", RED), ("white", WHITE), ("off", BLACK)].into_iter().filter(|_| config.leds.enabled) {
         let device = &config.leds.device;
         let shown = set_colour(device, colour)
@@ -56,19 +107,6 @@ pub(crate) fn run(config: &Config, motors: &mut impl Motors, json: bool) -> Resu
             volts.map(|volts| format!("a meter should show {volts:.2} V; if not, scale battery.full_scale")),
         );
     }
-    for (expected, left, right) in MOVES {
-        report("motors", Ok(expected.into()));
-        for update in 0..22 {
-            motors.set(if update < 16 { Wheels { left, right } } else { Wheels::STOPPED })?;
-            std::thread::sleep(UPDATE_INTERVAL);
-        }
-    }
-    report(
-        "motors",
-        Ok("if a wheel did not turn as described, set swap, invert_left or invert_right in [motors]".into()),
-    );
-    ensure!(config.broker.is_none() || report("broker", check_broker(config)), "the robot cannot use its broker");
-    Ok(())
 }
 
 fn check_broker(config: &Config) -> Result<String> {

@@ -1,9 +1,11 @@
-//! `robot-agent stop`: sets the motor pins low, and succeeds only if no agent can set them high again.
+//! `robot-agent stop`: stops the motors, and succeeds only if no agent is known that can drive them again.
 
 use crate::config::MotorSettings;
+use crate::external_driver::await_stop;
 use crate::motor_driver::{LOCK_PATH, LOCK_POLL_INTERVAL, open_lock_file, recorded_pins};
 use crate::pins::PinHeader;
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use robot_agent::service::Motors;
 use std::fs::{File, TryLockError};
 use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
@@ -12,6 +14,7 @@ use std::time::{Duration, Instant};
 
 /// How long an agent that is exiting may take to release the lock. The unit's `TimeoutStopSec` is 2 s.
 const EXIT_TIMEOUT: Duration = Duration::from_millis(500);
+const DRIVER_TIMEOUT: Duration = Duration::from_millis(1500);
 const REMEDY: &str = "run `sudo systemctl stop robot-agent`";
 
 pub(crate) fn run(configured: Option<MotorSettings>) -> Result<()> {
@@ -29,6 +32,18 @@ pub(crate) fn run(configured: Option<MotorSettings>) -> Result<()> {
     if !is_exec_stop_post() && is_unit_active() {
         bail!("the motor pins were set low, but systemd may start the agent again; {REMEDY}");
     }
+    Ok(())
+}
+
+/// Stops the motors through their driver. A running agent may keep the driver from accepting this connection.
+pub(crate) fn run_external(motors: &mut impl Motors) -> Result<()> {
+    let result = await_stop(motors, DRIVER_TIMEOUT).context("the stop is not confirmed, and an agent may be running");
+    if is_exec_stop_post() {
+        // A driver that is down must not make the unit fail.
+        return result.inspect_err(|error| tracing::warn!("{error:#}")).or(Ok(()));
+    }
+    result?;
+    ensure!(!is_unit_active(), "the driver has stopped the motors, but systemd may start the agent again; {REMEDY}");
     Ok(())
 }
 

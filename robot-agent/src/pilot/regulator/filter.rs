@@ -32,15 +32,19 @@ const STATE_BOUNDS: [(usize, f64, f64); 3] = [(DEAD_BAND, 0.0, 0.55), (GAIN, 0.2
 pub(super) struct WheelFilter {
     state: [f64; STATE_SIZE],
     covariance: [[f64; STATE_SIZE]; STATE_SIZE],
+    /// A factor for each state's constants. Those of the gain suit an AlphaBot2, and are scaled for other motors.
+    scales: [f64; STATE_SIZE],
 }
 
 impl WheelFilter {
-    pub(super) fn new(response: MotorResponse, was_learnt: bool) -> Self {
+    pub(super) fn new(response: MotorResponse, was_learnt: bool, gain_scale: f64) -> Self {
+        let mut scales = [1.0; STATE_SIZE];
+        scales[GAIN] = gain_scale;
         let std_dev = if was_learnt { INITIAL_STD_IF_LEARNT } else { INITIAL_STD };
         let covariance = std::array::from_fn(|row| {
-            std::array::from_fn(|column| if row == column { std_dev[row].powi(2) } else { 0.0 })
+            std::array::from_fn(|column| if row == column { (scales[row] * std_dev[row]).powi(2) } else { 0.0 })
         });
-        Self { state: [0.0, 0.0, response.dead_band, response.gain, 1.0 / response.time_constant], covariance }
+        Self { state: [0.0, 0.0, response.dead_band, response.gain, 1.0 / response.time_constant], covariance, scales }
     }
 
     pub(super) fn response(&self) -> MotorResponse {
@@ -102,8 +106,9 @@ impl WheelFilter {
         }
         for index in 0..STATE_SIZE {
             // A motor parameter gets process noise only while its variance is below the initial one.
-            let may_grow = index <= SPEED || self.covariance[index][index] < INITIAL_STD[index].powi(2);
-            self.covariance[index][index] += if may_grow { PROCESS_NOISE_STD[index].powi(2) * dt } else { 0.0 };
+            let variance = |std_devs: [f64; STATE_SIZE]| (self.scales[index] * std_devs[index]).powi(2);
+            let may_grow = index <= SPEED || self.covariance[index][index] < variance(INITIAL_STD);
+            self.covariance[index][index] += if may_grow { variance(PROCESS_NOISE_STD) * dt } else { 0.0 };
         }
     }
 
@@ -125,7 +130,7 @@ impl WheelFilter {
                 .for_each(|(entry, other)| *entry -= kalman_gain * other);
         }
         for (index, min, max) in STATE_BOUNDS {
-            self.state[index] = self.state[index].clamp(min, max);
+            self.state[index] = self.state[index].clamp(self.scales[index] * min, self.scales[index] * max);
         }
         self.state[TRAVEL] -= rolled;
     }

@@ -8,12 +8,12 @@ mod wheel;
 
 use super::steering::Velocity;
 use jostle_shared::drive::{Drive, Wheels};
-use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
+use jostle_shared::geometry::Pose;
 use jostle_shared::messages::Observation;
-use jostle_shared::protocol::{MotorResponse, SpeedRegulation, SpeedRegulationStatus};
+use jostle_shared::protocol::{MAX_REGULATED_DUTY, MotorResponse, SpeedRegulation, SpeedRegulationStatus};
 use jostle_shared::rounded;
 use std::collections::VecDeque;
-use wheel::{MAX_DUTY, Measurement, Prediction, TARGET_TIME_CONSTANT, Wheel};
+use wheel::{Measurement, Prediction, TARGET_TIME_CONSTANT, Wheel};
 
 /// The initial estimate, in seconds. It lies between the values for loaded and unloaded N20 gear motors.
 const DEFAULT_TIME_CONSTANT: f64 = 0.12;
@@ -47,7 +47,7 @@ pub(super) struct SpeedRegulator {
 }
 
 impl SpeedRegulator {
-    pub(super) fn new(drive: Drive, cruising_speed: f64, settings: SpeedRegulation) -> Self {
+    pub(super) fn new(drive: Drive, cruising_speed: f64, settings: SpeedRegulation, gain_scale: f64) -> Self {
         let learnt = settings.learnt.filter(|wheels| wheels.iter().all(MotorResponse::is_plausible));
         let calibrated = [1.0 - drive.trim, 1.0 + drive.trim].map(|trim| MotorResponse {
             dead_band: drive.dead_band,
@@ -57,7 +57,7 @@ impl SpeedRegulator {
         Self {
             drive,
             cruising_speed,
-            wheels: learnt.unwrap_or(calibrated).map(|response| Wheel::new(response, learnt.is_some())),
+            wheels: learnt.unwrap_or(calibrated).map(|response| Wheel::new(response, learnt.is_some(), gain_scale)),
             last_detection: None,
             odometer: VecDeque::new(),
             capture_time: f64::NEG_INFINITY,
@@ -107,7 +107,9 @@ impl SpeedRegulator {
     pub(super) fn shake(&mut self, now: f64, direction: f64, boost: f64) -> Wheels {
         let duty = |wheel: &Wheel| {
             let response = wheel.response();
-            (response.duty_for(self.cruising_speed) + boost).max(response.dead_band + 2.0 * boost).min(MAX_DUTY)
+            (response.duty_for(self.cruising_speed) + boost)
+                .max(response.dead_band + 2.0 * boost)
+                .min(MAX_REGULATED_DUTY)
         };
         let duties = [-direction * duty(&self.wheels[0]), direction * duty(&self.wheels[1])];
         self.expected = Velocity::default();
@@ -153,7 +155,7 @@ impl SpeedRegulator {
         let [left, right] = duties.map(|duty| rounded(duty, 4));
         self.wheels[0].record(now, left);
         self.wheels[1].record(now, right);
-        Wheels { left, right }.rewired(self.drive.swap, self.drive.invert_left, self.drive.invert_right)
+        self.drive.correct_wiring(Wheels { left, right })
     }
 
     /// Derives each wheel's travel from the change of pose since the previous frame.
@@ -164,10 +166,7 @@ impl SpeedRegulator {
             self.odometer = [(capture_time, [0.0; 2])].into();
             return [Measurement::None; 2];
         };
-        let turn = wrap_angle(pose.heading - previous_pose.heading);
-        let forward = (pose.position() - previous_pose.position()).dot(Vec2::along(previous_pose.heading + turn / 2.0));
-        let wheel_offset = turn * self.drive.wheel_base / 2.0;
-        let rolled = [forward - wheel_offset, forward + wheel_offset];
+        let rolled = previous_pose.wheel_travel_to(pose, self.drive.wheel_base);
 
         let total = self.odometer.back().map_or([0.0; 2], |&(_, total)| total);
         let total = [total[0] + rolled[0], total[1] + rolled[1]];

@@ -1,11 +1,9 @@
 //! One wheel's feedforward control: its duty history, its motor model, and kicks to overcome static friction.
 
 use super::filter::WheelFilter;
-use jostle_shared::protocol::MotorResponse;
+use jostle_shared::protocol::{MAX_REGULATED_DUTY, MotorResponse};
 use std::collections::VecDeque;
 
-/// The duty limit, whatever the estimated motor model.
-pub(super) const MAX_DUTY: f64 = 0.75;
 /// A slow motor is overdriven at first, so that it responds with this time constant, in seconds.
 pub(super) const TARGET_TIME_CONSTANT: f64 = 0.08;
 /// A kick is the minimum duty above the dead band for a wheel that starts from rest. Each failure raises the next kick.
@@ -56,9 +54,9 @@ pub(super) struct Prediction {
 }
 
 impl Wheel {
-    pub(super) fn new(response: MotorResponse, was_learnt: bool) -> Self {
+    pub(super) fn new(response: MotorResponse, was_learnt: bool, gain_scale: f64) -> Self {
         Self {
-            filter: WheelFilter::new(response, was_learnt),
+            filter: WheelFilter::new(response, was_learnt, gain_scale),
             duties: VecDeque::new(),
             capture_time: f64::NEG_INFINITY,
             kicked_at: f64::NEG_INFINITY,
@@ -156,7 +154,7 @@ impl Wheel {
             self.kicked_at = now;
             self.needs_kick = false;
         }
-        (dead_band + net_duty.abs()).min(MAX_DUTY).copysign(net_duty)
+        (dead_band + net_duty.abs()).min(MAX_REGULATED_DUTY).copysign(net_duty)
     }
 }
 
