@@ -80,10 +80,12 @@ impl Inbox {
         let mut queues = lock(&self.0.queues);
         let is_full = queues.inputs.len() >= MAX_MESSAGES;
         match input {
-            Input::View(view) => {
-                if queues.view.replace(view).is_some() {
+            Input::View(mut view) => {
+                if let Some(unused) = queues.view.take() {
+                    view.dropped_before += unused.dropped_before + 1;
                     tracing::debug!("frame dropped: the control loop had not taken it when the next one was tracked");
                 }
+                queues.view = Some(view);
             }
             Input::Scene(diagnostic) if queues.diagnostics.contains(&diagnostic) => {}
             Input::Scene(diagnostic) => queues.diagnostics.push_back(diagnostic),

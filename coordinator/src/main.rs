@@ -7,6 +7,7 @@ mod console;
 mod driver;
 mod inbox;
 mod output;
+mod pose_source;
 mod rig;
 mod session;
 mod shared_state;
@@ -54,6 +55,9 @@ enum Command {
     Doctor(doctor::Args),
     Passwords(passwords::Args),
     Bench(bench::Args),
+    /// Writes a GStreamer pipeline's frames to standard output. The coordinator starts this command itself.
+    #[command(name = camera::GSTREAMER_COMMAND, hide = true)]
+    CaptureGstreamer,
     #[command(flatten)]
     Manual(jostle_manual::Command),
 }
@@ -88,6 +92,7 @@ fn main() {
         Command::Doctor(args) => doctor::run(args),
         Command::Passwords(args) => passwords::run(args),
         Command::Bench(args) => bench::run(args),
+        Command::CaptureGstreamer => camera::write_gstreamer_frames(),
         Command::Manual(command) => command.run(Cli::command()),
     };
     output::flush();

@@ -1,12 +1,11 @@
 //! Starts and stops a lab's driver and the threads around it. Commands run tasks on a session, and handle its events.
 
-use crate::camera::Camera;
 use crate::config::{Config, Passwords};
 use crate::driver::{Connections, Driver, DriverEvent};
 use crate::inbox::{Inbox, Request};
 use crate::output;
+use crate::pose_source::PoseThread;
 use crate::rig::mqtt_thread::MqttThread;
-use crate::rig::tracker_thread::TrackerThread;
 use crate::rig::{LiveRig, VirtualTimeRig, broker};
 use crate::shared_state::SharedState;
 use crate::signals::Signals;
@@ -57,11 +56,11 @@ pub(crate) struct Session {
     events: Receiver<DriverEvent>,
     unwritten: Arc<AtomicUsize>,
     driver: Option<JoinHandle<()>>,
-    tracker_thread: Option<TrackerThread>,
+    pose_thread: Option<PoseThread>,
 }
 
 impl Session {
-    /// Starts the driver, which accepts commands at once. A real-time lab has no broker or camera until [`Self::open`].
+    /// Starts the driver, which accepts commands at once. A real-time lab has no broker or poses until [`Self::open`].
     pub(crate) fn start(config: Arc<Config>, mut options: Options) -> Result<Self> {
         ensure!(
             config.is_virtual() || options.external_agents.is_none(),
@@ -73,7 +72,7 @@ impl Session {
         if options.waits_for_start {
             inbox.request(Request::Command(Command::Pause, None));
         }
-        let real_config_path = config.path.as_deref().filter(|_| !config.is_virtual());
+        let real_config_path = config.path.as_deref().filter(|_| !config.is_simulated());
         let stop_writer = real_config_path.map(|path| start_stop_writer(StopFile::beside(path), &config, &inbox));
 
         let lab = Lab::new(Setup { fleet: std::mem::take(&mut options.fleet), ..config.setup(options.is_fast)? });
@@ -112,15 +111,15 @@ impl Session {
             events,
             unwritten,
             driver: Some(driver),
-            tracker_thread: None,
+            pose_thread: None,
         })
     }
 
-    /// Connects to the broker and opens the camera, unless the lab runs in virtual time.
+    /// Connects to the broker and opens the pose source, unless the lab runs in virtual time.
     pub(crate) fn open(&mut self) -> Result<()> {
         if !self.options.is_fast {
             self.connect()?;
-            self.open_camera()?;
+            self.open_pose_source()?;
         }
         Ok(())
     }
@@ -140,7 +139,12 @@ impl Session {
             None => broker::start(settings.listen, passwords.clone())?.to_string().parse()?,
         };
         let robots = &self.config.robots.ids;
-        let mqtt_thread = MqttThread { link: self.link.clone(), inbox: self.inbox.clone(), room: self.room.clone() };
+        let mqtt_thread = MqttThread {
+            link: self.link.clone(),
+            inbox: self.inbox.clone(),
+            room: self.room.clone(),
+            has_physics_engine: self.config.poses.physics_engine.is_some(),
+        };
         mqtt_thread.connect(&address, env_password.or(password_of(COORDINATOR_USER)), robots.len())?;
 
         // Virtual agents start only after this check, so that they cannot disturb a real lab on the same broker.
@@ -163,11 +167,10 @@ impl Session {
         Ok(address)
     }
 
-    /// Starts the camera, and waits for its first frame.
-    pub(crate) fn open_camera(&mut self) -> Result<()> {
-        let camera = Camera::open(&self.config, self.room.clone(), self.options.seed)?;
-        let thread = TrackerThread::start(camera, &self.config, self.shared.clone(), self.inbox.clone())?;
-        self.tracker_thread = Some(thread);
+    /// Opens the pose source. For a camera, this waits for the first frame.
+    pub(crate) fn open_pose_source(&mut self) -> Result<()> {
+        let Self { config, room, options, shared, inbox, .. } = self;
+        self.pose_thread = Some(PoseThread::start(config, room.clone(), options.seed, shared.clone(), inbox.clone())?);
         Ok(())
     }
 

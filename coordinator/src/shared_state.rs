@@ -20,6 +20,8 @@ pub(crate) struct SharedState {
     /// Recent diagnostics, newest first.
     history: Mutex<VecDeque<(DateTime<Utc>, Diagnostic)>>,
     picture: Mutex<Option<Picture>>,
+    /// The number of well-formed packets that a pose source on the network has sent.
+    pub packet_count: AtomicU64,
     /// The latest observation for a script.
     pub observation: watch::Sender<Option<Arc<ScriptObservation>>>,
     /// The step of the latest observation that a script has collected.

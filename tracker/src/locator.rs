@@ -3,7 +3,7 @@
 use crate::size_check::{ConfiguredSizes, MarkerSample, SizeCheck};
 use crate::{CameraCalibration, FloorMap, GreyImage, Marker, Quad};
 use jostle_shared::RobotId;
-use jostle_shared::detection::{Detection, SceneDiagnostic};
+use jostle_shared::detection::{Detection, MAX_DISTANCE_OUTSIDE_WALLS, SceneDiagnostic};
 use jostle_shared::geometry::Vec2;
 use jostle_shared::lens::Lens;
 use jostle_shared::size::Size;
@@ -15,8 +15,6 @@ use std::sync::Arc;
 const SMALL_DRIFT: f64 = 1.0;
 /// One corner has moved if it drifts by more than this many pixels. Partial occlusion by a robot shifts it less.
 const LARGE_DRIFT: f64 = 5.0;
-/// A marker that is more than this many metres outside the walls is ignored.
-const MAX_DISTANCE_OUTSIDE_WALLS: f64 = 0.1;
 /// Robots often drive over the corners, so only an occlusion of more than this many seconds is reported.
 const CORNER_HIDDEN_TIMEOUT: f64 = 10.0;
 

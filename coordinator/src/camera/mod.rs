@@ -1,10 +1,13 @@
 //! Camera threads. Each keeps only its newest frame, and restarts the capture after a failure.
 
-mod opencv_capture;
+mod capture_process;
+mod gstreamer;
 mod rendered;
 mod rpicam;
 mod timestamps;
+mod usb;
 
+pub(crate) use gstreamer::{COMMAND as GSTREAMER_COMMAND, write_frames as write_gstreamer_frames};
 pub(crate) use timestamps::kernel_clock;
 
 use crate::config::{CameraSource, Config};
@@ -16,6 +19,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
+use timestamps::CaptureTime;
 
 const FIRST_FRAME_TIMEOUT: Duration = Duration::from_secs(25);
 const FRAME_WAIT: Duration = Duration::from_millis(100);
@@ -28,8 +32,10 @@ type CaptureLoop = Box<dyn FnMut(&mut FrameSink) -> Result<()> + Send>;
 
 pub(crate) struct Frame {
     pub image: Arc<GreyImage>,
-    pub captured: Instant,
+    pub capture: CaptureTime,
     pub received: Instant,
+    /// The number of frames that were replaced unread since the previous frame that was read.
+    pub dropped_before: u64,
 }
 
 pub(crate) struct Camera {
@@ -71,10 +77,10 @@ impl Camera {
                 let rpicam = rpicam::Rpicam::find(settings)?;
                 Box::new(move |sink| rpicam.stream(sink))
             }
-            Some(CameraSource::Usb | CameraSource::Gstreamer) => {
-                Box::new(move |sink| opencv_capture::stream(&settings, sink))
-            }
-            Some(CameraSource::Virtual) | None => {
+            Some(CameraSource::Usb) => Box::new(move |sink| usb::stream(&settings, sink)),
+            Some(CameraSource::Gstreamer) => Box::new(move |sink| gstreamer::stream(&settings, sink)),
+            None => bail!("this lab has no camera, because its poses come from [poses]"),
+            Some(CameraSource::Virtual) => {
                 let room = room.context("the virtual camera needs a virtual room")?;
                 let mut renderer = new_renderer(config, config.virtual_camera(), seed)?;
                 let config = config.clone();
@@ -133,17 +139,21 @@ impl FrameSink {
     }
 
     /// Publishes a frame. `fill` writes the pixels and returns the capture time.
-    fn deliver(&mut self, fill: impl FnOnce(&mut GreyImage) -> Result<Instant>) -> Result<()> {
+    fn deliver(&mut self, fill: impl FnOnce(&mut GreyImage) -> Result<CaptureTime>) -> Result<()> {
         let free_index = self.buffer_pool.iter().position(|image| Arc::strong_count(image) == 1);
         let mut image = free_index.map(|index| self.buffer_pool.swap_remove(index)).unwrap_or_default();
-        let captured = fill(Arc::make_mut(&mut image))?;
+        let capture = fill(Arc::make_mut(&mut image))?;
         self.buffer_pool.push(image.clone());
-        let frame = Frame { image, captured, received: Instant::now() };
-        let previous = std::mem::replace(&mut *lock(&self.slot.state), SlotState { frame: Some(frame), error: None });
+        let mut state = lock(&self.slot.state);
+        let dropped_before = state.frame.as_ref().map_or(0, |unread| unread.dropped_before + 1);
+        let frame = Frame { image, capture, received: Instant::now(), dropped_before };
+        *state = SlotState { frame: Some(frame), error: None };
+        drop(state);
         self.slot.changed.notify_all();
-        if previous.frame.is_some() {
+        if dropped_before > 0 {
             tracing::debug!("frame dropped: the tracker had not taken it when the next one arrived");
         }
+        let captured = capture.time;
         let gap = self.last_capture_at.replace(captured).map_or(0.0, |last| (captured - last).as_secs_f64());
         if gap > MAX_FRAME_INTERVALS * self.frame_interval {
             tracing::debug!("frames dropped by the camera: {gap:.3} s between two captures");

@@ -37,7 +37,7 @@ pub(super) fn stream(room: &LiveRoom, renderer: &mut Renderer, config: &Config, 
         sink.deliver(|image| {
             (image.width, image.height) = (settings.width, settings.height);
             renderer.render_exposure(&markers, &optics, (captured - opened_at).as_secs_f64(), &mut image.pixels);
-            Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured)))
+            Ok(capture_times.resolve((!flaws.no_timestamps).then_some(captured), Instant::now()))
         })?;
         // An exponential moving average, so that rendering starts early enough to end on time.
         render_time = (render_time * 7 + now.elapsed()) / 8;

@@ -1,36 +1,46 @@
-//! Capture times of frames, from their timestamps or else from the configured lag.
+//! Capture times of frames, from their timestamps or else from an assumed age.
 
 use std::time::{Duration, Instant};
 
 /// Seconds. A timestamp that seems older must be on a different clock.
 const MAX_FRAME_AGE: f64 = 30.0;
 
+#[derive(Clone, Copy)]
+pub(crate) struct CaptureTime {
+    pub time: Instant,
+    /// Whether the frame lacked a timestamp.
+    pub is_assumed: bool,
+}
+
 pub(super) struct CaptureTimes {
-    assumed_lag: f64,
+    /// The age of the latest frame that had a timestamp, or else the configured lag.
+    assumed_age: f64,
     /// Whether the previous frame had a usable timestamp.
     had_timestamp: Option<bool>,
 }
 
 impl CaptureTimes {
-    pub(super) fn new(assumed_lag: f64) -> Self {
-        Self { assumed_lag, had_timestamp: None }
+    pub(super) fn new(configured_lag: f64) -> Self {
+        Self { assumed_age: configured_lag, had_timestamp: None }
     }
 
-    /// Returns a frame's capture time: its `timestamp` if it has one, or else the assumed lag before now.
-    pub(super) fn resolve(&mut self, timestamp: Option<Instant>) -> Instant {
-        let lag = self.assumed_lag;
+    /// Takes note of a timestamp. It may have come too late for its own frame, which had arrived at `arrived`.
+    pub(super) fn handle_timestamp(&mut self, timestamp: Instant, arrived: Instant) {
+        self.assumed_age = arrived.saturating_duration_since(timestamp).as_secs_f64();
+    }
+
+    /// Returns a frame's capture time: its `timestamp` if it has one, or else the assumed age before `arrived`.
+    pub(super) fn resolve(&mut self, timestamp: Option<Instant>, arrived: Instant) -> CaptureTime {
+        timestamp.inspect(|&timestamp| self.handle_timestamp(timestamp, arrived));
+        let age = self.assumed_age;
         let has_changed = self.had_timestamp.replace(timestamp.is_some()) != Some(timestamp.is_some());
         match (timestamp, has_changed) {
-            (Some(captured), true) => {
-                tracing::debug!("frames have timestamps; this one is {:.0?} old", captured.elapsed())
-            }
+            (Some(_), true) => tracing::debug!("frames have timestamps; this one is {age:.3} s old"),
             (Some(_), false) => {}
-            (None, true) => {
-                tracing::debug!("frames have no timestamps, so their age is assumed to be camera.lag, {lag} s")
-            }
+            (None, true) => tracing::debug!("frames have no timestamps, so their age is assumed to be {age:.3} s"),
             (None, false) => tracing::trace!("another frame has no timestamp"),
         }
-        timestamp.unwrap_or_else(|| seconds_ago(lag))
+        CaptureTime { time: timestamp.unwrap_or_else(|| seconds_before(arrived, age)), is_assumed: timestamp.is_none() }
     }
 }
 
@@ -41,11 +51,11 @@ pub(super) fn instant_of(clock: libc::clockid_t, clock_reading: f64) -> Option<I
     if !is_plausible {
         tracing::trace!("a timestamp is ignored, because it would make the frame {age:.3} s old");
     }
-    is_plausible.then(|| seconds_ago(age))
+    is_plausible.then(|| seconds_before(Instant::now(), age))
 }
 
-fn seconds_ago(seconds: f64) -> Instant {
-    Instant::now().checked_sub(Duration::from_secs_f64(seconds)).unwrap_or_else(Instant::now)
+fn seconds_before(instant: Instant, seconds: f64) -> Instant {
+    instant.checked_sub(Duration::from_secs_f64(seconds)).unwrap_or(instant)
 }
 
 pub(crate) fn kernel_clock(clock: libc::clockid_t) -> f64 {

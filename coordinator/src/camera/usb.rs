@@ -1,11 +1,12 @@
-//! USB cameras and GStreamer pipelines, through OpenCV.
+//! USB cameras, through OpenCV's Video4Linux backend.
 
 use super::FrameSink;
 use super::timestamps::{CaptureTimes, instant_of};
-use crate::config::{CameraSettings, CameraSource};
+use crate::config::CameraSettings;
 use anyhow::{Result, ensure};
 use opencv::prelude::*;
 use opencv::videoio::{self, VideoCapture, VideoWriter};
+use std::time::Instant;
 
 /// Video4Linux's `V4L2_EXPOSURE_MANUAL`.
 const MANUAL_EXPOSURE: f64 = 1.0;
@@ -13,13 +14,7 @@ const MANUAL_EXPOSURE: f64 = 1.0;
 const EXPOSURE_UNIT: f64 = 1e-4;
 
 pub(super) fn stream(settings: &CameraSettings, sink: &mut FrameSink) -> Result<()> {
-    let is_usb = settings.source == Some(CameraSource::Usb);
-    let mut capture =
-        if is_usb { open_usb(settings)? } else { VideoCapture::from_file(&settings.pipeline, videoio::CAP_GSTREAMER)? };
-    ensure!(
-        capture.is_opened()?,
-        "GStreamer cannot start camera.pipeline; try it with gst-launch-1.0, and end it with appsink"
-    );
+    let mut capture = open(settings)?;
     let mut capture_times = CaptureTimes::new(settings.lag);
     let mut picture = Mat::default();
     while !sink.is_closing() {
@@ -28,15 +23,15 @@ pub(super) fn stream(settings: &CameraSettings, sink: &mut FrameSink) -> Result<
             "the device delivers no frames; for a Pi camera, set camera.source = \"rpicam\""
         );
         // Video4Linux stamps each buffer by the monotonic clock.
-        let timestamp = is_usb.then(|| capture.get(videoio::CAP_PROP_POS_MSEC).ok()).flatten();
-        let captured =
-            capture_times.resolve(timestamp.and_then(|timestamp| instant_of(libc::CLOCK_MONOTONIC, timestamp / 1e3)));
+        let timestamp = capture.get(videoio::CAP_PROP_POS_MSEC).ok();
+        let timestamp = timestamp.and_then(|milliseconds| instant_of(libc::CLOCK_MONOTONIC, milliseconds / 1e3));
+        let captured = capture_times.resolve(timestamp, Instant::now());
         sink.deliver(|image| image.fill_from(&picture).map(|()| captured))?;
     }
     Ok(())
 }
 
-fn open_usb(settings: &CameraSettings) -> Result<VideoCapture> {
+fn open(settings: &CameraSettings) -> Result<VideoCapture> {
     let mut capture = VideoCapture::from_file(&settings.device, videoio::CAP_V4L2)?;
     ensure!(
         capture.is_opened()?,

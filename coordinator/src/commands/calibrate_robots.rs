@@ -38,6 +38,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if let Some(id) = args.id.iter().find(|id| !config.robots.ids.contains(id)) {
         bail!("robots.ids does not list {id}; add the robot there, or correct --id");
     }
+    config.ensure_feasible()?;
     let robot_ids = if args.id.is_empty() { config.robots.ids.clone() } else { args.id.clone() };
     let mut calibration = config.calibration.clone();
     let config = Arc::new(config);
@@ -50,15 +51,14 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let mut lags = Vec::new();
     session.run(Task::Calibration(robot_ids), |event| {
         match event {
-            DriverEvent::LagMeasured(extra_lag) if config.may_lack_timestamps() => {
-                lags.push(config.camera.lag + extra_lag);
-                lags.sort_by(f64::total_cmp);
-                // Keep the value within the range that the calibration file may hold.
-                let median = lags[lags.len() / 2].clamp(0.0, CameraSettings::MAX_LAG);
-                calibration.camera_lag = Some(jostle_shared::rounded(median, 3));
+            DriverEvent::LagMeasured(extra_lag) => {
+                lags.extend(config.assumed_lag().map(|assumed| assumed + extra_lag));
+                let saved = if config.has_camera() { &mut calibration.camera_lag } else { &mut calibration.pose_lag };
+                *saved = median_lag(&mut lags).or(*saved);
             }
             DriverEvent::Calibrated(id, Ok(robot)) => {
                 report(&robot, config.motion.speed);
+                config.calibration_problems(&robot).iter().for_each(|problem| tracing::warn!("{problem}"));
                 // Another robot's earlier entry for this marker is now known to be wrong.
                 calibration.robots.retain(|other| other.id != id && other.marker != robot.marker);
                 calibration.robots.push(robot);
@@ -76,8 +76,13 @@ pub(crate) fn run(args: Args) -> Result<()> {
         }
         Ok(())
     })?;
-    if let Some(lag) = calibration.camera_lag.filter(|_| !lags.is_empty()) {
-        output::say(format!("Measured from the robots' motion, frames without a timestamp are {lag} s old."));
+    if let Some(lag) = median_lag(&mut lags) {
+        let finding = if config.has_camera() {
+            format!("frames without a timestamp are {lag} s old")
+        } else {
+            format!("the poses are {lag} s older than their packets say")
+        };
+        output::say(format!("Measured from the robots' motion, {finding}."));
     }
     match &config.path {
         _ if !has_results => {}
@@ -85,7 +90,15 @@ pub(crate) fn run(args: Args) -> Result<()> {
         None => output::say("Nothing is saved without --config."),
     }
     ensure!(failed.is_empty(), "robots {failed:?} could not be calibrated");
+    ensure!(has_results, "no robot was calibrated");
     Ok(())
+}
+
+/// The median, within the range that the calibration file may hold.
+fn median_lag(lags: &mut [f64]) -> Option<f64> {
+    lags.sort_by(f64::total_cmp);
+    let median = lags.get(lags.len() / 2)?;
+    Some(jostle_shared::rounded(median.clamp(0.0, CameraSettings::MAX_LAG), 3))
 }
 
 fn report_failure(robot: RobotId, failure: &CalibrationError, diagnostics: &[Diagnostic]) {
@@ -96,18 +109,38 @@ fn report_failure(robot: RobotId, failure: &CalibrationError, diagnostics: &[Dia
 }
 
 fn report(robot: &RobotCalibration, speed: f64) {
-    let RobotCalibration { id, marker, marker_angle, drive } = *robot;
+    let RobotCalibration { id, marker, marker_angle, marker_offset, start_duty, speed_control, drive } = *robot;
     let duty = drive.duty(speed);
+    let [ahead, left] = marker_offset.unwrap_or_default().map(|metres| 1e3 * metres);
+    // Adding 0.0 turns -0.0 into 0.0, so that a small negative number is not printed as "-0".
+    let whole = |number: f64| number.round() + 0.0;
     let findings = [
         (marker != id, format!("wears marker {marker}")),
         (drive.swap, "motors swapped".into()),
         (drive.invert_left, "left motor reversed".into()),
         (drive.invert_right, "right motor reversed".into()),
-        // Adding 0.0 turns -0.0 into 0.0, so that a small negative angle is not printed as "-0°".
-        (true, format!("marker at {:.0}°", marker_angle.to_degrees().round() + 0.0)),
-        (true, format!("dead band {:.2}, trim {:+.3}, duty {duty:.3} for {speed} m/s", drive.dead_band, drive.trim)),
+        (true, format!("marker at {}°", whole(marker_angle.to_degrees()))),
+        (
+            marker_offset.is_some(),
+            format!("{} mm ahead and {} mm left of the axle's middle", whole(ahead), whole(left)),
+        ),
+        (speed_control, "controls its own speed".into()),
+        (start_duty.is_some(), format!("starts at duty {:.2}", start_duty.unwrap_or_default())),
+        (
+            !speed_control,
+            format!("dead band {:.2}, trim {:+.3}, duty {duty:.3} for {speed} m/s", drive.dead_band, drive.trim),
+        ),
     ];
     let text: Vec<String> = findings.into_iter().filter_map(|(applies, phrase)| applies.then_some(phrase)).collect();
-    let line = json!({"robot": id, "marker": marker, "marker_angle": marker_angle, "duty": duty, "drive": drive});
+    let line = json!({
+        "robot": id,
+        "marker": marker,
+        "marker_angle": marker_angle,
+        "duty": (!speed_control).then_some(duty),
+        "drive": drive,
+        "marker_offset": marker_offset.unwrap_or_default(),
+        "start_duty": start_duty,
+        "speed_control": speed_control,
+    });
     output::report(&line, format!("Robot {id}: {}", text.join(", ")));
 }

@@ -14,7 +14,7 @@ pub(crate) mod stop;
 pub(crate) mod track;
 mod trial_result;
 
-use crate::config::{Calibration, CameraSource, Config};
+use crate::config::Config;
 use crate::console::{self, LabHandles};
 use crate::output;
 use crate::session::{Options, Session};
@@ -65,14 +65,12 @@ impl LabArgs {
     fn config(&self) -> Result<Config> {
         let mut config = self.load_config()?;
         if self.fast && !config.is_virtual() {
-            config.camera.source = Some(CameraSource::Virtual);
-            // The real robots' calibration does not apply to virtual robots.
-            config.calibration = Calibration::default();
+            config.make_virtual();
         }
         Ok(config)
     }
 
-    /// The configuration before `--fast` replaces a real camera with the virtual one.
+    /// The configuration before `--fast` replaces a real lab with the virtual one.
     fn load_config(&self) -> Result<Config> {
         let mut config = Config::load(self.config.as_deref())?;
         config.broker.url = self.broker.clone().or(config.broker.url);
@@ -104,14 +102,18 @@ impl LabArgs {
                 format!("an embedded broker on {address}")
             }
         };
-        output::say(match (self.fast, config.is_virtual()) {
-            (true, _) => {
+        output::say(match &config.poses.physics_engine {
+            _ if self.fast => {
                 "Virtual lab in virtual time, with models of the camera and the broker; no real robot moves.".into()
             }
-            (false, true) => format!("Virtual lab with {broker}; no real camera or robot is used."),
-            (false, false) => format!("Real lab with {broker}."),
+            _ if config.is_virtual() => format!("Virtual lab with {broker}; no real camera or robot is used."),
+            Some(engine) => {
+                format!("Simulated lab in the physics engine {engine}, with {broker}; no real robot is used.")
+            }
+            None => format!("Real lab with {broker}."),
         });
-        if !config.is_virtual() && config.lens(config.camera.width, config.camera.height).is_none() {
+        let has_real_camera = config.has_camera() && !config.is_virtual();
+        if has_real_camera && config.lens(config.camera.width, config.camera.height).is_none() {
             tracing::warn!(
                 "the camera has no calibration that fits its images, so poses may be 3 cm off; \
                  run `{}`",

@@ -90,6 +90,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if config.is_virtual() {
         config.robots.ids.truncate(settings.n);
     }
+    config.ensure_feasible()?;
     let config = Arc::new(config);
     recording::prepare_folder(&args.out)?;
     let mut session = args.lab.start(&config, args.lab.options(seed, args.wait), Some(&args.out))?;

@@ -65,7 +65,7 @@ impl RecordedTrial {
                 100.0 * downtime.worst_robot_lost_share
             ),
             format!("  Stalls      {}", summary.stalls),
-            format!("  Frames      {} at {:.1} frames/s", summary.frames, summary.frame_rate),
+            format!("  Frames      {}", frames_text(summary)),
             format!(
                 "  Latency     {:.1} ms from frame to robot's answer (99th percentile: {:.1} ms)",
                 1e3 * summary.latency,
@@ -123,4 +123,14 @@ impl RecordedTrial {
         }
         object
     }
+}
+
+fn frames_text(summary: &Summary) -> String {
+    let mut text = format!("{} at {:.1} frames/s", summary.frames, summary.frame_rate);
+    for (count, label) in [(summary.dropped_frames, "dropped"), (summary.unstamped_frames, "without a timestamp")] {
+        if count > 0 {
+            text += &format!(", {count} {label}");
+        }
+    }
+    text
 }

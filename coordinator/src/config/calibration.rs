@@ -17,6 +17,9 @@ pub(crate) struct Calibration {
     /// Overrides `camera.lag`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub camera_lag: Option<f64>,
+    /// Overrides `poses.lag`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pose_lag: Option<f64>,
     /// Used unless `camera.lens_position` is set.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lens_position: Option<f64>,
@@ -49,10 +52,13 @@ impl Calibration {
             positive("the focal length", focal_length, 1e6)?;
         }
         within("camera_lag", self.camera_lag.unwrap_or(0.0), 0.0, CameraSettings::MAX_LAG)?;
+        within("pose_lag", self.pose_lag.unwrap_or(0.0), 0.0, CameraSettings::MAX_LAG)?;
         within("lens_position", self.lens_position.unwrap_or(0.0), 0.0, CameraSettings::MAX_LENS_POSITION)?;
         for robot in &self.robots {
             // The angle is in radians. The bounds allow a little more than a full turn each way.
             within("marker_angle", robot.marker_angle, -7.0, 7.0)?;
+            robot.marker_offset.iter().flatten().try_for_each(|&part| within("marker_offset", part, -1.0, 1.0))?;
+            within("start_duty", robot.start_duty.unwrap_or(0.0), 0.0, 1.0)?;
             robot.drive.validate()?;
         }
         Ok(())

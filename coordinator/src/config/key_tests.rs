@@ -1,6 +1,6 @@
 //! Checks the declared keys against the parser and the example `lab.toml`, and generates `docs/configuration.md`.
 
-use super::{Config, keys};
+use super::{Config, PoseSettings, keys};
 use jostle_shared::keys::{Key, Range};
 use jostle_shared::profile::RobotProfile;
 use jostle_shared::protocol::Motion;
@@ -25,9 +25,9 @@ source = \"virtual\"
 size = [1.6, 1.0]
 ```
 
-Every file must set `camera.source`, and a real lab must also set `robots.ids`. An unknown key is an error. The only key outside
-a table is `version`, the file format's version, which is 1. The defaults in `[virtual]` are those of the `typical` room.
-[The virtual lab](virtual-lab.md#rooms) compares the rooms.
+Every file must set either `camera.source` or `poses.source`. Any lab but the virtual one must also set `robots.ids`. An unknown
+key is an error. The only key outside a table is `version`, the file format's version, which is 1. The defaults in `[virtual]` are
+those of the `typical` room. [The virtual lab](virtual-lab.md#rooms) compares the rooms.
 ";
 
 /// One table of the file.
@@ -50,10 +50,13 @@ impl Section {
         if self.is_repeatable() { format!("[[{}]]", self.name) } else { format!("[{}]", self.name) }
     }
 
-    /// A virtual lab's file with `line` in this table.
+    /// A file with `line` in this table.
     fn file_with(&self, line: &str) -> String {
-        let heading = if self.name == "camera" { String::new() } else { self.heading() };
-        format!("[camera]\nsource = 'virtual'\n{heading}\n{line}")
+        match self.name {
+            "camera" => format!("[camera]\nsource = 'virtual'\n{line}"),
+            "poses" => format!("[poses]\nsource = 'natnet'\n{line}"),
+            _ => format!("[camera]\nsource = 'virtual'\n{}\n{line}", self.heading()),
+        }
     }
 }
 
@@ -63,6 +66,7 @@ fn sections() -> Vec<Section> {
     config.camera.source = None;
     vec![
         Section::new("camera", keys::CAMERA, config.camera),
+        Section::new("poses", PoseSettings::KEYS, config.poses),
         Section::new("markers", keys::MARKERS, config.markers),
         Section::new("arena", keys::ARENA, config.arena),
         Section::new("robots", &[keys::ROBOTS, RobotProfile::KEYS].concat(), config.robots),
@@ -152,8 +156,9 @@ fn the_example_shows_the_real_defaults() {
     let example: Table = toml::from_str(&super::tests::example_with_commented_keys()).unwrap();
     for section in sections().into_iter().filter(|section| !section.is_repeatable()) {
         for (key, shown) in example[section.name].as_table().unwrap() {
-            // An empty list is the default of `robots.ids` and `virtual.quirks`, for which the file gives examples.
-            let default = section.defaults.get(key).filter(|default| !default.as_array().is_some_and(Vec::is_empty));
+            // The file gives examples for keys whose default is an empty list or table.
+            let default =
+                section.defaults.get(key).filter(|default| !["[]", "{}"].contains(&value_text(default).as_str()));
             if let Some(default) = default {
                 assert_eq!(value_text(shown), value_text(default), "{}.{key}", section.name);
             }

@@ -68,11 +68,16 @@ pub(super) const ARENA: &[Key] = &[
 
 /// `RobotProfile` declares the other keys of `[robots]`.
 #[cfg(test)]
-pub(super) const ROBOTS: &[Key] =
-    &[Key::new("ids", "", CheckedElsewhere("different ids in the dictionary, other than the corners'")).help(
+pub(super) const ROBOTS: &[Key] = &[
+    Key::new("ids", "", CheckedElsewhere("different ids in the dictionary, other than the corners'")).help(
         "The ids of the lab's robots. A robot's id is the id of its marker. A real lab must list its robots. \
          A virtual lab that lists none creates as many as it needs.",
-    )];
+    ),
+    Key::new("ignored_ids", "", CheckedElsewhere("ids that are not in `ids`")).help(
+        "Markers or tracked bodies that are no obstacles, such as a marker that lies flat on the floor. Any other \
+         unlisted marker inside the walls counts as a robot in the way.",
+    ),
+];
 
 pub(super) const TRIAL: &[Key] = &[
     Key::new("cone_radius", "m", Positive(10.0))

@@ -1,10 +1,12 @@
 //! A lab's description: `lab.toml`, with the calibration that is kept beside it.
 
 mod calibration;
+mod feasibility;
 #[cfg(test)]
 mod key_tests;
 mod keys;
 mod passwords;
+mod poses;
 mod robots;
 mod scenario;
 mod sections;
@@ -13,6 +15,7 @@ mod virtual_lab;
 
 pub(crate) use calibration::Calibration;
 pub(crate) use passwords::Passwords;
+pub(crate) use poses::{PoseProtocol, PoseSettings};
 pub(crate) use sections::{CameraSettings, CameraSource};
 
 use anyhow::{Context, Result, ensure};
@@ -46,8 +49,11 @@ pub(crate) const FILE_VERSION: u32 = 1;
 pub(crate) struct Config {
     #[serde(default)]
     version: u32,
-    /// `camera.source` is required in a file, so that an omission never makes a real lab virtual.
+    /// A file must give `camera.source` or `poses.source`, so that an omission never makes a real lab virtual.
+    #[serde(default = "CameraSettings::without_source")]
     pub camera: CameraSettings,
+    #[serde(default, skip_serializing_if = "PoseSettings::is_unset")]
+    pub poses: PoseSettings,
     #[serde(default)]
     pub markers: Markers,
     #[serde(default)]
@@ -89,6 +95,9 @@ impl Config {
         config.validate().with_context(|| format!("in {}", path.display()))?;
         config.calibration = Calibration::load(path)?;
         config.camera.lag = config.calibration.camera_lag.unwrap_or(config.camera.lag);
+        if !config.has_camera() {
+            config.poses.lag = config.calibration.pose_lag.unwrap_or(config.poses.lag);
+        }
         config.camera.lens_position = config.camera.lens_position.or(config.calibration.lens_position);
         config.broker.passwords = config.broker.passwords.map(|file| path.with_file_name(file));
         config.virtual_lab.settings.wall_margin = config.arena.wall_margin;
@@ -96,8 +105,33 @@ impl Config {
         Ok(config)
     }
 
+    /// Whether the room is the coordinator's own virtual one.
     pub(crate) fn is_virtual(&self) -> bool {
         self.camera.source == Some(CameraSource::Virtual)
+    }
+
+    /// Whether the room is virtual, or an external physics engine stands in for it.
+    pub(crate) fn is_simulated(&self) -> bool {
+        self.is_virtual() || self.poses.physics_engine.is_some()
+    }
+
+    /// False if the poses arrive over the network.
+    pub(crate) fn has_camera(&self) -> bool {
+        self.poses.source.is_none()
+    }
+
+    /// The number of frames per second that the lab expects.
+    pub(crate) fn frame_rate(&self) -> f64 {
+        if self.has_camera() { self.camera.fps } else { self.poses.rate }
+    }
+
+    /// Replaces a real camera, or a pose source, with the virtual room and its camera.
+    pub(crate) fn make_virtual(&mut self) {
+        self.camera.source = Some(CameraSource::Virtual);
+        self.camera.fps = self.frame_rate();
+        self.poses = PoseSettings::default();
+        // The real robots' calibration does not apply to virtual robots.
+        self.calibration = Calibration::default();
     }
 
     /// The `coordinator` command with these arguments for this lab, as a remedy that the user can paste.
@@ -111,12 +145,13 @@ impl Config {
         }
     }
 
-    /// Whether frames may lack a timestamp, so that `camera.lag` is used as their age.
-    pub(crate) fn may_lack_timestamps(&self) -> bool {
+    /// The configured lag, if frames may lack a timestamp or be older than it says. Calibration corrects this lag.
+    pub(crate) fn assumed_lag(&self) -> Option<f64> {
         match self.camera.source {
-            Some(CameraSource::Usb | CameraSource::Gstreamer) => true,
-            Some(CameraSource::Virtual) => self.virtual_lab.flaws().no_timestamps,
-            Some(CameraSource::Rpicam) | None => false,
+            Some(CameraSource::Usb | CameraSource::Gstreamer) => Some(self.camera.lag),
+            Some(CameraSource::Virtual) => self.virtual_lab.flaws().no_timestamps.then_some(self.camera.lag),
+            Some(CameraSource::Rpicam) => None,
+            None => Some(self.poses.lag),
         }
     }
 
@@ -196,6 +231,7 @@ impl Config {
 
     fn validate(&self) -> Result<()> {
         check_version(self.version, FILE_VERSION)?;
+        self.validate_source()?;
         self.camera.validate()?;
         check_ranges("camera.", keys::CAMERA, &self.camera)?;
         self.motion.validate()?;
@@ -206,7 +242,25 @@ impl Config {
         check_ranges("trial.", keys::TRIAL, &self.trial)?;
         positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size.shorter() / 2.0)?;
         ensure!(self.is_virtual() || !self.robots.ids.is_empty(), "a real lab must list its robots in robots.ids");
+        self.robots.validate()?;
         self.broker_address()?;
+        if self.has_camera() { self.validate_markers() } else { Ok(()) }
+    }
+
+    fn validate_source(&self) -> Result<()> {
+        if self.poses.is_unset() {
+            ensure!(
+                self.camera.source.is_some(),
+                "camera.source is missing; set it to \"rpicam\", \"usb\", \"gstreamer\" or \"virtual\", \
+                 or replace [camera] with [poses]"
+            );
+            return Ok(());
+        }
+        ensure!(self.camera.source.is_none(), "a lab has one source of poses; remove either [camera] or [poses]");
+        self.poses.validate()
+    }
+
+    fn validate_markers(&self) -> Result<()> {
         let (dictionary, mut used_ids) = (self.dictionary()?, std::collections::BTreeSet::new());
         for &id in self.arena.corner_ids.iter().chain(&self.robots.ids) {
             ensure!(
@@ -258,7 +312,16 @@ mod tests {
     #[test]
     fn the_example_loads_with_and_without_its_commented_keys() {
         assert!(!load(EXAMPLE).unwrap().is_virtual());
-        assert!(load(&example_with_commented_keys()).unwrap().database.url.is_some());
+        let example = example_with_commented_keys();
+        let (with_camera, _poses) = example.split_once("\n[poses]").unwrap();
+        assert!(load(with_camera).unwrap().database.url.is_some());
+    }
+
+    #[test]
+    fn a_lab_without_a_camera_can_use_any_ids() {
+        let config = load("[poses]\nsource = 'NatNet'\nserver = 'pc'\n[robots]\nids = [96, 5000]").unwrap();
+        assert!(!config.has_camera());
+        assert!(!config.is_simulated());
     }
 
     #[test]
@@ -291,6 +354,15 @@ mod tests {
             ("[camera]\nsource = 'virtual'\n[trial]\nmax_lost_share = 2", "trial.max_lost_share"),
             ("[camera]\nsource = 'virtual'\n[virtual]\nroom = 'hard'", "harsh"),
             ("[camera]\nsource = 'virtual'\n[virtual]\ndead_band = [0.3, 0.1]", "lower end first"),
+            ("[camera]\nsource = 'virtual'\n[robots]\nids = [1]\nignored_ids = [1]", "robots.ignored_ids"),
+            ("[camera]\nsource = 'usb'\n[poses]\nsource = 'udp'", "either [camera] or [poses]"),
+            ("[poses]\nlisten = '127.0.0.1:7200'", "poses.source is missing"),
+            ("[poses]\nsource = 'udp'", "poses.listen is missing"),
+            ("[poses]\nsource = 'udp'\nlisten = '0.0.0.0:7200'", "poses.sender"),
+            ("[poses]\nsource = 'natnet'", "poses.server is missing"),
+            ("[poses]\nsource = 'natnet'\nserver = 'pc'", "robots.ids"),
+            ("[poses]\nsource = 'natnet'\nserver = 'pc'\n[robots]\nids = [1, 1]", "lists 1 twice"),
+            ("[poses]\nsource = 'natnet'\nserver = 'pc'\nnames = { a = 1, b = 1 }", "to two bodies"),
             ("version = 2\n[camera]\nsource = 'virtual'", "update Jostle"),
         ] {
             let message = format!("{:#}", load(text).unwrap_err());

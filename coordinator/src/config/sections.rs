@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use jostle_shared::RobotId;
 use jostle_shared::size::Size;
 use jostle_sim_core::spec::PhysicsSpec;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -20,7 +20,7 @@ pub(crate) enum CameraSource {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct CameraSettings {
-    #[serde(default, deserialize_with = "named_source")]
+    #[serde(default, deserialize_with = "jostle_shared::text::some_in_any_case")]
     pub source: Option<CameraSource>,
     pub width: usize,
     pub height: usize,
@@ -68,11 +68,12 @@ impl CameraSettings {
     /// The end of the lens's travel in the Arducam Hawkeye's tuning file.
     pub(crate) const MAX_LENS_POSITION: f64 = 15.0;
 
+    /// The settings of a file that has no `[camera]` table.
+    pub(super) fn without_source() -> Self {
+        Self { source: None, ..Self::default() }
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
-        ensure!(
-            self.source.is_some(),
-            "camera.source is missing; set it to \"rpicam\", \"usb\", \"gstreamer\" or \"virtual\""
-        );
         ensure!(
             self.source != Some(CameraSource::Gstreamer) || !self.pipeline.is_empty(),
             "camera.pipeline is missing; the source \"gstreamer\" requires it"
@@ -83,10 +84,6 @@ impl CameraSettings {
         );
         Ok(())
     }
-}
-
-fn named_source<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<CameraSource>, D::Error> {
-    jostle_shared::text::any_case(deserializer).map(Some)
 }
 
 /// Declares a table whose keys all have defaults.

@@ -2,7 +2,7 @@
 
 use super::Config;
 use anyhow::Result;
-use jostle_lab_core::{Arena, Broker, DowntimeLimits, FleetState, Setup};
+use jostle_lab_core::{Arena, Broker, DowntimeLimits, FleetState, PoseSourceKind, Setup};
 use jostle_logbook::trial::{Configuration, Source, TrialSpec};
 use jostle_tracker::LocatorConfig;
 use std::hash::{BuildHasher, RandomState};
@@ -30,7 +30,7 @@ impl Config {
     }
 
     pub(crate) fn source(&self, is_fast: bool) -> Source {
-        match (is_fast, self.is_virtual()) {
+        match (is_fast, self.is_simulated()) {
             (true, _) => Source::Fast,
             (false, true) => Source::Virtual,
             (false, false) => Source::Real,
@@ -64,12 +64,14 @@ impl Config {
             scenario: self.scenario.clone(),
             policies: self.policies.clone(),
             robots: self.robots.ids.clone(),
+            ignored_markers: self.robots.ignored_ids.clone(),
+            pose_source: if self.has_camera() { PoseSourceKind::Camera } else { PoseSourceKind::Network },
             profile: self.robots.profile,
             calibrations: self.calibration.robots.clone(),
             regulates_speed: self.trial.hold_speed,
             downtime_limits: max_lost_shares.map(|(team, robot)| DowntimeLimits { team, robot }),
             fleet: FleetState::default(),
-            frame_interval: 1.0 / self.camera.fps,
+            frame_interval: 1.0 / self.frame_rate(),
             ready_timeout: self.trial.ready_timeout,
         })
     }

@@ -85,6 +85,7 @@ keys! {
         glare: f64,
         no_timestamps: bool,
         delivery_jitter: f64,
+        speed_control: bool,
     }
 }
 

@@ -24,6 +24,8 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
         history.iter().map(|(time, entry)| (time.to_rfc3339_opts(SecondsFormat::Secs, true), diagnostic_json(entry)));
     Json(json!({
         "source": source.name(),
+        "has_camera": config.has_camera(),
+        "physics_engine": config.poses.physics_engine,
         "arena": config.arena.size.width,
         "arena_height": config.arena.size.height,
         "wall_margin": config.arena.wall_margin,
@@ -39,6 +41,9 @@ pub(super) async fn state(State(console): State<Arc<Console>>) -> Json<Value> {
         "troubles": snapshot.diagnostics.iter().map(diagnostic_json).collect::<Value>(),
         "history": dated_history.collect::<Vec<_>>(),
         "frame_age": shared.frame_age().map(|age| rounded(age, 3)),
+        "frames": snapshot.frames.used,
+        "dropped_frames": snapshot.frames.dropped,
+        "unstamped_frames": snapshot.frames.unstamped,
         "stopped": snapshot.brake == Brake::Stopped,
         "paused": snapshot.brake != Brake::Off,
         "stop": snapshot.stop.as_ref().map(|check| stop_json(check, age, stop_writer.as_ref())),
@@ -82,6 +87,7 @@ fn robot_json(robot: &RobotSnapshot) -> Value {
         "connected": robot.is_connected,
         "visible": robot.is_visible,
         "playing": robot.is_in_current_task,
+        "driver_fault": robot.driver_fault,
         "taken_out": robot.is_taken_out,
         "motion_alarm": robot.has_motion_alarm,
         "battery": robot.battery,

@@ -1,15 +1,16 @@
-//! The thread that turns camera frames into views.
+//! The pose source that tracks markers in a camera's frames.
 
+use super::interface::PoseSource;
 use crate::camera::{Camera, Frame};
 use crate::config::Config;
 use crate::inbox::Inbox;
 use crate::shared_state::{Picture, SharedState};
+use crate::virtual_room::LiveRoom;
 use anyhow::Result;
 use jostle_lab_core::{Input, View};
 use jostle_shared::detection::SceneDiagnostic;
 use jostle_tracker::{Dictionary, DictionarySurvey, GreyImage, Locator, Tracker};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -18,74 +19,64 @@ const SURVEY_INTERVAL: f64 = 5.0;
 /// Lets the driver send its observations before the marker search competes for a core.
 const SEARCH_DELAY: Duration = Duration::from_millis(5);
 
-/// Dropping this handle stops the thread and the camera.
-pub(crate) struct TrackerThread {
-    closing: Arc<AtomicBool>,
-    thread: Option<JoinHandle<()>>,
-}
-
-struct FrameProcessor {
+pub(super) struct TrackedCamera {
+    camera: Camera,
     tracker: Tracker,
     locator: Locator,
     shared: Arc<SharedState>,
-    inbox: Inbox,
+    has_searched: bool,
     next_survey_at: f64,
     survey: Option<JoinHandle<Option<SceneDiagnostic>>>,
     dictionary_mismatch: Option<SceneDiagnostic>,
 }
 
-impl TrackerThread {
-    pub(crate) fn start(camera: Camera, config: &Config, shared: Arc<SharedState>, inbox: Inbox) -> Result<Self> {
-        let mut processor = FrameProcessor {
+impl PoseSource for TrackedCamera {
+    fn poll(&mut self, inbox: &Inbox) {
+        match self.camera.next() {
+            // Without a first search, the first view would report every corner as hidden.
+            Ok(frame) if !self.has_searched => self.search(&frame.image, inbox),
+            Ok(frame) => self.process(&frame, inbox),
+            Err(Some(problem)) => inbox.put(Input::CameraFailed(problem)),
+            Err(None) => {}
+        }
+    }
+}
+
+impl TrackedCamera {
+    /// Starts the camera, and waits for its first frame.
+    pub(super) fn open(config: &Config, room: Option<LiveRoom>, seed: u64, shared: Arc<SharedState>) -> Result<Self> {
+        Ok(Self {
+            camera: Camera::open(config, room, seed)?,
             tracker: Tracker::new(config.dictionary()?),
             locator: Locator::new(config.locator_config()),
             shared,
-            inbox,
+            has_searched: false,
             next_survey_at: 0.0,
             survey: None,
             dictionary_mismatch: None,
-        };
-        let closing = Arc::new(AtomicBool::new(false));
-        let is_closing = closing.clone();
-        let thread = std::thread::spawn(move || {
-            // Without a first search, the first view would report every corner as hidden.
-            if let Ok(frame) = camera.next() {
-                processor.search(&frame.image);
-            }
-            while !is_closing.load(Ordering::Relaxed) {
-                match camera.next() {
-                    Ok(frame) => processor.process(&frame),
-                    Err(Some(problem)) => processor.inbox.put(Input::CameraFailed(problem)),
-                    Err(None) => {}
-                }
-            }
-        });
-        Ok(Self { closing, thread: Some(thread) })
+        })
     }
-}
 
-impl Drop for TrackerThread {
-    fn drop(&mut self) {
-        self.closing.store(true, Ordering::Relaxed);
-        self.thread.take().map(JoinHandle::join);
-    }
-}
-
-impl FrameProcessor {
-    fn process(&mut self, frame: &Frame) {
-        let captured = self.inbox.time_of(frame.captured);
-        let received = self.inbox.time_of(frame.received);
+    fn process(&mut self, frame: &Frame, inbox: &Inbox) {
+        let captured = inbox.time_of(frame.capture.time);
+        let received = inbox.time_of(frame.received);
         self.tracker.track(&frame.image, captured);
         let (detections, diagnostics) = self.locator.locate(&frame.image, &self.tracker.markers(), captured);
         for diagnostic in diagnostics.into_iter().chain(self.dictionary_mismatch.clone()) {
-            self.inbox.put(Input::Scene(diagnostic));
+            inbox.put(Input::Scene(diagnostic));
         }
-        self.inbox.put(Input::View(View { captured, received, sightings: detections }));
+        inbox.put(Input::View(View {
+            captured,
+            received,
+            sightings: detections,
+            dropped_before: frame.dropped_before,
+            lacks_timestamp: frame.capture.is_assumed,
+        }));
         let map = self.locator.map().cloned();
         self.shared.publish_picture(Picture { image: frame.image.clone(), map, taken: frame.received });
 
         std::thread::sleep(SEARCH_DELAY);
-        self.search(&frame.image);
+        self.search(&frame.image, inbox);
         self.update_survey(&frame.image, received);
     }
 
@@ -106,9 +97,10 @@ impl FrameProcessor {
         }
     }
 
-    fn search(&mut self, image: &GreyImage) {
+    fn search(&mut self, image: &GreyImage, inbox: &Inbox) {
+        self.has_searched = true;
         if let Err(error) = self.tracker.search(image) {
-            self.inbox.put(Input::CameraFailed(format!("the marker search failed: {error}")));
+            inbox.put(Input::CameraFailed(format!("the marker search failed: {error}")));
         }
     }
 }

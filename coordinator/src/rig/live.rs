@@ -1,4 +1,4 @@
-//! The rig in real time. The tracker thread and the MQTT thread fill its inbox.
+//! The rig in real time. The pose thread and the MQTT thread fill its inbox.
 
 use super::interface::{Pace, Rig};
 use crate::inbox::{Inbox, InboxItem};

@@ -16,6 +16,7 @@ pub(crate) struct MqttThread {
     pub link: Link,
     pub inbox: Inbox,
     pub room: Option<LiveRoom>,
+    pub has_physics_engine: bool,
 }
 
 impl MqttThread {
@@ -81,7 +82,11 @@ impl MqttThread {
         if protocol::status_topic(status.robot) != topic {
             return Ok(Input::Dropped("the message and its topic name different robots".into()));
         }
-        let motor_port = self.room.as_ref().map_or(MotorPortState::RealLab, |room| room.port_state(status.robot));
+        let motor_port = match &self.room {
+            Some(room) => room.port_state(status.robot),
+            None if self.has_physics_engine => MotorPortState::PhysicsEngine,
+            None => MotorPortState::RealLab,
+        };
         Ok(Input::Status { arrived, status, motor_port })
     }
 }

@@ -8,7 +8,7 @@ use jostle_lab_core::MotorPortState;
 use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
-use jostle_shared::protocol::RobotKind;
+use jostle_shared::protocol::{DriverStatus, RobotKind};
 use jostle_virtual_lab::{Flaws, MovingMarker, Room, Wifi};
 use robot_agent::service::{Board, Motors, serve};
 use std::collections::BTreeMap;
@@ -29,6 +29,8 @@ pub(crate) struct LiveRoom {
 struct VirtualHardware {
     room: LiveRoom,
     robot: RobotId,
+    flaws: Flaws,
+    duties: Wheels,
 }
 
 impl LiveRoom {
@@ -72,7 +74,8 @@ impl LiveRoom {
             let tasks = tokio::task::LocalSet::new();
             let fleet_size = robots.len();
             for (robot, password) in robots {
-                let mut motors = VirtualHardware { room: room.clone(), robot };
+                let mut motors =
+                    VirtualHardware { room: room.clone(), robot, flaws: flaws.clone(), duties: Wheels::STOPPED };
                 let mut board = motors.clone();
                 let broker = broker.clone();
                 let wifi = flaws.has_wifi_flaws().then(|| Wifi::new(&flaws, fleet_size, robot, seed));
@@ -102,7 +105,12 @@ impl LiveRoom {
 impl Motors for VirtualHardware {
     fn set(&mut self, wheels: Wheels) -> io::Result<()> {
         self.room.lock_at_current_time().set_duties(self.robot, wheels);
+        self.duties = wheels;
         Ok(())
+    }
+
+    fn driver_status(&self) -> Option<DriverStatus> {
+        self.flaws.driver_status(self.duties)
     }
 
     fn body(&self) -> Option<RobotKind> {

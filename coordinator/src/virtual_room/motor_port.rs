@@ -1,4 +1,4 @@
-//! Lets agents in other processes drive the virtual robots. `docs/virtual-lab.md` gives the line protocol.
+//! Lets agents in other processes drive the virtual robots. `docs/motor-drivers.md` gives the line protocol.
 
 use super::live::LiveRoom;
 use anyhow::{Context, Result};
@@ -29,7 +29,11 @@ impl LiveRoom {
     fn serve_agent(&self, mut stream: &TcpStream, connection: usize) -> Option<()> {
         stream.set_nodelay(true).ok()?;
         let mut reader = BufReader::new(stream);
-        let robot: RobotId = read_line(&mut reader)?.strip_prefix("jostle-motors 1 ")?.parse().ok()?;
+        let greeting = read_line(&mut reader)?;
+        let Some(robot) = greeting.strip_prefix("jostle-motors 1 ") else {
+            return stream.write_all(b"error the virtual lab's motor port speaks only version 1\n").ok();
+        };
+        let robot: RobotId = robot.parse().ok()?;
         match self.port_states().entry(robot) {
             Entry::Vacant(port_state) => {
                 port_state.insert(MotorPortState::Connected { connection, volts: f64::NAN, was_driven: false })

@@ -78,6 +78,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         );
         config.use_rules_of_release_0_1_0();
     }
+    config.ensure_feasible()?;
     let setup = config.setup(args.lab.fast)?;
     records.check(&plan, &setup)?;
     let mut campaign = records.campaign(&plan);

@@ -1,6 +1,7 @@
 //! The doctor's check of the picture: its rate, exposure, sharpness and flicker.
 
 use super::Finding;
+use super::frames::ObservedFrames;
 use crate::config::Config;
 use crate::shared_state::SharedState;
 use jostle_tracker::quality::{flicker, marker_quality};
@@ -16,8 +17,6 @@ const MAX_FLICKER: f64 = 0.04;
 const FLICKER_FRAMES: usize = 8;
 /// A little over one frame interval, so that the frames sample different phases of the lamps' flicker.
 const FLICKER_INTERVAL: Duration = Duration::from_millis(40);
-/// The lowest acceptable frame rate, as a share of `camera.fps`.
-const MIN_FRAME_RATE_SHARE: f64 = 0.8;
 const ACCEPTABLE_MEAN_GREY: std::ops::Range<f64> = 25.0..235.0;
 
 /// Collects a short series of frames, for measuring flicker.
@@ -29,16 +28,16 @@ pub(super) fn frame_series(shared: &SharedState) -> Vec<Arc<GreyImage>> {
     (0..FLICKER_FRAMES).filter_map(next_frame).collect()
 }
 
-pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], frame_rate: f64) -> Finding {
+pub(super) fn finding(config: &Config, frame_series: &[Arc<GreyImage>], frames: &ObservedFrames) -> Finding {
     let image = frame_series.last().ok_or("the camera has stopped sending frames; check its cable")?;
     let brightness = image.pixels.iter().map(|&grey| f64::from(grey)).sum::<f64>() / image.pixels.len() as f64;
     let flicker_depth = frame_series.iter().map(|other| flicker(image, other)).fold(0.0, f64::max);
     let GreyImage { width, height, .. } = **image;
     let percent = 100.0 * flicker_depth;
     let mut measurements =
-        format!("{width}x{height} at {frame_rate:.0} frames/s, mean grey level {brightness:.0}, flicker {percent:.0}%");
+        format!("{width}x{height} at {}, mean grey level {brightness:.0}, flicker {percent:.0}%", frames.text());
     let mut remedies = Vec::new();
-    if frame_rate < MIN_FRAME_RATE_SHARE * config.camera.fps {
+    if frames.is_too_slow(config) {
         let fps = config.camera.fps;
         remedies.push(format!(
             "the frame rate is below {fps} frames/s: shorten camera.shutter, or lower the resolution or camera.fps"

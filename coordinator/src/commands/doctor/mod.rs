@@ -3,6 +3,7 @@
 mod archive;
 mod bundle;
 mod camera;
+mod frames;
 
 use super::{DatabaseArgs, recording};
 use crate::config::Config;
@@ -11,6 +12,7 @@ use crate::session::{Options, Session};
 use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
 use bundle::Bundle;
+use frames::FrameWatch;
 use jostle_lab_core::{Diagnostic, LinkStalls, RobotSnapshot, Task};
 use jostle_shared::VERSION;
 use jostle_shared::limits::within;
@@ -28,7 +30,7 @@ const MIN_FREE_BYTES: f64 = 1e9;
 /// The number of robots in a virtual lab whose configuration lists none.
 const DEFAULT_ROBOT_COUNT: usize = 3;
 
-/// Check the camera, corner markers, calibration, broker, database, disk and every robot. No robot moves.
+/// Check the camera or pose source, the calibration, broker, database, disk and every robot. No robot moves.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   coordinator doctor --config lab.toml
@@ -43,7 +45,7 @@ pub(crate) struct Args {
     /// The folder for records. The command checks that it is writable and has enough free space.
     #[arg(long, value_name = "DIR", default_value = "trials")]
     out: PathBuf,
-    /// How long to observe the camera and the robots' Wi-Fi links. A short check can miss link stalls, which may be
+    /// How long to observe the frames and the robots' Wi-Fi links. A short check can miss link stalls, which may be
     /// 10 s apart.
     #[arg(long, value_name = "SECONDS", default_value_t = 20.0)]
     watch: f64,
@@ -87,7 +89,7 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     }
     args.database.apply(&mut config)?;
     config.default_to_robots(DEFAULT_ROBOT_COUNT)?;
-    let lab_name = if config.is_virtual() { "virtual lab" } else { "lab" };
+    let lab_name = if config.is_simulated() { "virtual lab" } else { "lab" };
     output::say(format!("Checking the {lab_name}, which takes {:.0} s.", SETTLING_TIME + args.watch));
     let config = Arc::new(config);
     let mut findings = Vec::new();
@@ -100,17 +102,29 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     let mut session = Session::start(config.clone(), Options::default())?;
     let broker =
         session.connect().map(|address| format!("{address} forwards messages")).map_err(|error| format!("{error:#}"));
-    let camera = session.open_camera().map_err(|error| format!("{error:#}"));
+    let source = session.open_pose_source().map_err(|error| format!("{error:#}"));
     session.run(Task::Watch(SETTLING_TIME), |_| Ok(()))?;
-    let frames_before = session.shared.snapshot().frames;
+    let watch = FrameWatch::start(&session.shared);
     session.run(Task::Watch(args.watch), |_| Ok(()))?;
+    let frames = watch.finish(&session.shared, args.watch);
     let snapshot = session.shared.snapshot();
-    let frame_rate = (snapshot.frames - frames_before) as f64 / args.watch;
     let picture = session.shared.picture();
 
-    check("camera", camera.and_then(|()| camera::finding(&config, &camera::frame_series(&session.shared), frame_rate)));
-    check("corners", corners_finding(&snapshot.diagnostics, picture.as_ref()));
-    check("calibration", calibration_finding(&config, picture.as_ref()));
+    match config.check_feasibility() {
+        Ok(warnings) if warnings.is_empty() => {}
+        Ok(warnings) => check("settings", Err(warnings.join("; "))),
+        Err(error) => check("settings", Err(error.to_string())),
+    }
+    if config.has_camera() {
+        check(
+            "camera",
+            source.and_then(|()| camera::finding(&config, &camera::frame_series(&session.shared), &frames)),
+        );
+        check("corners", corners_finding(&snapshot.diagnostics, picture.as_ref()));
+        check("calibration", calibration_finding(&config, picture.as_ref()));
+    } else {
+        check("poses", source.and_then(|()| frames.poses_finding(&config, &snapshot.diagnostics)));
+    }
     check("broker", broker);
     check("database", database_finding(&config));
     check("disk", disk_finding(&args.out));
@@ -185,14 +199,14 @@ fn disk_finding(folder: &Path) -> Finding {
 fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnostic], watch_time: f64) -> Finding {
     let mut problems = Vec::new();
     if !robot.is_visible {
-        problems.push(format!("not seen: put the robot in the arena with marker {} on top", robot.marker));
+        problems.push(absence_text(config, robot, diagnostics));
     }
-    let refusals = diagnostics.iter().filter(|diagnostic| diagnostic.robot() == Some(robot.id));
-    let refusals: Vec<String> = refusals.filter_map(refusal_text).collect();
-    if !robot.is_connected && refusals.is_empty() {
+    let reported = diagnostics.iter().filter(|diagnostic| diagnostic.robot() == Some(robot.id));
+    let reported: Vec<String> = reported.filter_map(agent_diagnostic_text).collect();
+    if !robot.is_connected && reported.is_empty() {
         problems.push("not connected: switch the robot on, and read its log with `journalctl -u robot-agent`".into());
     }
-    problems.extend(refusals);
+    problems.extend(reported);
     if robot.is_connected {
         problems.extend(agent_problems(config, robot));
     }
@@ -215,10 +229,25 @@ fn robot_finding(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnost
     }
 }
 
-fn refusal_text(diagnostic: &Diagnostic) -> Option<String> {
+fn absence_text(config: &Config, robot: &RobotSnapshot, diagnostics: &[Diagnostic]) -> String {
+    let is_outside =
+        |diagnostic: &&Diagnostic| matches!(diagnostic, Diagnostic::OutsideWalls(id, _) if *id == robot.id);
+    let marker = robot.marker;
+    match diagnostics.iter().find(is_outside) {
+        Some(outside) => outside.to_string(),
+        None if config.has_camera() => format!("not seen: put the robot in the arena with marker {marker} on top"),
+        None => {
+            format!("not tracked: the source must send a pose with the id {marker}, or a name that poses.names lists")
+        }
+    }
+}
+
+fn agent_diagnostic_text(diagnostic: &Diagnostic) -> Option<String> {
     match diagnostic {
         Diagnostic::DuplicateAgents(_) => Some("two agents have this id: give each agent its own id".into()),
-        Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) => Some(diagnostic.to_string()),
+        Diagnostic::VirtualInRealLab(_) | Diagnostic::NotInVirtualRoom(_) | Diagnostic::WrongBattery { .. } => {
+            Some(diagnostic.to_string())
+        }
         _ => None,
     }
 }
@@ -235,13 +264,15 @@ fn agent_problems(config: &Config, robot: &RobotSnapshot) -> Vec<String> {
         }
         (None, Some(_)) => {}
     }
+    problems.extend(robot.driver_fault.iter().map(|reason| format!("the motor driver has a fault ({reason})")));
     if let Some(volts) = robot.battery.filter(|&volts| volts < config.robots.profile.low_battery) {
         problems.push(format!("the battery is low ({volts:.2} V): change it"));
     }
     if let Some(version) = robot.agent_version.as_ref().filter(|version| *version != VERSION) {
         problems.push(format!("the agent's version is {version}, not {VERSION}: update the agent"));
     }
-    if !config.is_virtual() && config.calibration.robots.iter().all(|calibrated| calibrated.id != robot.id) {
+    let needs_calibration = !config.is_virtual() && !robot.has_speed_control;
+    if needs_calibration && config.calibration.robots.iter().all(|calibrated| calibrated.id != robot.id) {
         problems.push(format!("not calibrated: run `{}`", config.command_line("calibrate robots")));
     }
     problems

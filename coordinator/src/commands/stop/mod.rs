@@ -60,7 +60,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         }
     };
     let addresses = addresses::consoles(args.console.as_deref(), args.config.as_deref(), config.as_ref());
-    let is_virtual = config.as_ref().map(Config::is_virtual);
+    let is_virtual = config.as_ref().map(Config::is_simulated);
     let may_be_real = is_virtual != Some(true);
     let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     let is_named_by_config = args.config.is_some() && args.console.is_none();

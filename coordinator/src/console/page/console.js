@@ -25,7 +25,7 @@ let [stateAt, pictureAt] = [-Infinity, -Infinity];
 
 async function poll() {
   const requestedAt = performance.now();
-  const wantsPicture = state?.source !== "fast" && !isShowingPast() && !document.hidden;
+  const wantsPicture = state?.has_camera && state.source !== "fast" && !isShowingPast() && !document.hidden;
   // Do not wait for the picture, so that the numbers stay live on a slow link.
   if (wantsPicture) void fetchPicture();
   try {
@@ -77,7 +77,8 @@ function render() {
 /** @param {?State} liveState @param {number} now */
 function showArena(liveState, now) {
   const hasNoFrames = liveState && (liveState.frame_age ?? Infinity) * 1000 > MAX_LIVE_AGE;
-  const overlayText = !liveState ? "Link down" : hasNoFrames ? "No live frames from the camera" : "";
+  const noFramesText = liveState?.has_camera ? "No live frames from the camera" : "No live poses";
+  const overlayText = !liveState ? "Link down" : hasNoFrames ? noFramesText : "";
   setText("#veil", overlayText).hidden = !overlayText;
   setText("#badge", overlayText ? "" : "Live").className = "live";
   if (!liveState?.cone || overlayText) return;
@@ -89,7 +90,8 @@ function showArena(liveState, now) {
 /** @param {State} liveState */
 function showPanel(liveState) {
   const {trial, campaign} = liveState;
-  setText("#source", SOURCES.get(liveState.source) ?? "");
+  setText("#source", liveState.physics_engine ? `simulated in ${liveState.physics_engine}` : SOURCES.get(liveState.source) ?? "");
+  setText("#frames", describeFrames(liveState));
   setText("#setting", trial ? formatTrialSettings(trial) : "");
   setText("#rate", (trial && goalRates(trial).at(-1)?.y.toFixed(2)) ?? "–");
   setText("#goals", trial ? String(trial.goals) : "–");
@@ -105,6 +107,11 @@ function showPanel(liveState) {
   showNotices("#troubles", liveState.troubles.slice(0, 6));
   showNotices("#history", liveState.history.map(([time, notice]) => ({...notice, message: `${new Date(time).toLocaleTimeString()} ${notice.message}`})));
   liveState.robots.forEach((robot) => showRobot(robot, liveState.low_battery, liveState.stop));
+}
+
+/** @param {State} liveState @returns {string} */
+function describeFrames({frames, dropped_frames: dropped, unstamped_frames: unstamped}) {
+  return `${frames} frames used, ${dropped} dropped${unstamped > 0 ? `, ${unstamped} without a timestamp` : ""}`;
 }
 
 /** @param {string} selector @param {Notice[]} notices */

@@ -13,7 +13,7 @@ export function showRobot(robot, lowBattery, stop) {
   const card = document.getElementById(`robot-${robot.id}`) ?? addCard(robot.id);
   const volts = robot.battery ?? robot.estimated_battery;
   const isBatteryLow = volts !== null && volts < lowBattery;
-  const absence = robot.taken_out ? "taken out" : !robot.connected ? "not connected" : !robot.visible ? "not seen" : "";
+  const absence = robot.taken_out ? "taken out" : !robot.connected ? "not connected" : !robot.visible ? "not seen" : robot.driver_fault ? "driver fault" : "";
   const mode = absence || (robot.stalled ? "stalled" : robot.mode);
   const colour = absence || ["stalled", "shaking", "stuck"].includes(mode) ? "warning" : mode === "blocked" ? "blocked" : "";
   setText(".mode", robot.motion_alarm ? "MOVING" : mode, card).className = `mode ${robot.motion_alarm ? "fault" : colour}`;

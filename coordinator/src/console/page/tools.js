@@ -11,7 +11,7 @@
 /** @typedef {{radius: number, angle: number}} Cone */
 /** @typedef {{id: number, x: number, y: number, heading: number, goal_x: number, goal_y: number, blocked: boolean,
  *   seen: boolean, held: boolean, mode: string, visible?: boolean, playing?: boolean}} DrawnRobot */
-/** @typedef {DrawnRobot & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean,
+/** @typedef {DrawnRobot & {located: boolean, connected: boolean, visible: boolean, playing: boolean, taken_out: boolean, driver_fault: ?string,
  *   stalled: boolean, motion_alarm: boolean, battery: ?number, estimated_battery: ?number, round_trip: ?number, stalls: number}} Robot */
 /** @typedef {{x: number, y: number}[][]} Outlines */
 /** @typedef {{name: string, walls: Outlines, obstacles: Outlines, regions: Outlines, lines: Outlines}} Scenario */
@@ -21,6 +21,7 @@
  *   goals: number, lost_share: number, goals_over_time: [number, number][]}} Trial */
 /** @typedef {{source: string, arena: number, arena_height: number, wall_margin: number, body_diameter: number, cone: ?Cone, low_battery: number, phase: string, activity: string,
  *   robots: Robot[], trial: ?Trial, troubles: Notice[], history: [string, Notice][], frame_age: ?number,
+ *   has_camera: boolean, physics_engine: ?string, frames: number, dropped_frames: number, unstamped_frames: number,
  *   campaign: ?{name: string, done: number, total: number, seconds_left: number},
  *   scenario: ?Scenario, stopped: boolean, paused: boolean, stop: ?Stop, brake_revision: number}} State */
 

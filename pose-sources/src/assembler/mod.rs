@@ -1,0 +1,178 @@
+//! Collects packets into frames. A frame has each robot's newest pose, and frames come at most at the lab's rate.
+
+use crate::mapping::Mapping;
+use crate::packet::{Body, Packet, PacketError};
+use crate::sender_clock::{Position, SenderClock};
+use jostle_shared::RobotId;
+use jostle_shared::detection::Detection;
+use jostle_shared::geometry::Pose;
+use jostle_shared::text::printable;
+use std::collections::BTreeMap;
+
+#[cfg(test)]
+mod tests;
+
+/// An older pose is too old to steer by.
+const MAX_AGE: f64 = 0.9;
+/// A frame may come early by this share of the interval, so that a source at the lab's own rate is not thinned.
+const EARLY_SHARE: f64 = 0.2;
+/// How long a frame waits for robots whose poses come in packets of their own.
+const GATHERING_TIME: f64 = 0.004;
+/// A pose that is this much older than a frame's newest pose is left out of that frame.
+const MAX_SKEW: f64 = 0.1;
+/// A robot is no longer expected in a frame once it has had no pose for this long.
+const EXPECTED_FOR: f64 = 0.3;
+const MAX_NAME_CHARS: usize = 60;
+
+/// The poses that arrived since the previous frame.
+#[derive(Clone, Debug)]
+pub struct PoseFrame {
+    /// When the newest of the poses was captured.
+    pub captured: f64,
+    pub received: f64,
+    pub detections: Vec<Detection>,
+}
+
+/// Call [`Self::handle_packet`] for each packet. Call [`Self::poll_frame`] after that, and at [`Self::deadline`].
+///
+/// All times are seconds on one monotonic clock.
+pub struct Assembler {
+    mapping: Mapping,
+    physics_engine: Option<String>,
+    frame_interval: f64,
+    lag: f64,
+    clock: SenderClock,
+    robots: BTreeMap<RobotId, Sample>,
+    /// The newest capture time, and the latest arrival time, of the packets that no frame has used yet.
+    pending: Option<(f64, f64)>,
+    next_frame_at: f64,
+    /// When the first packet for the due frame arrived.
+    gathering_since: Option<f64>,
+    last_captured: f64,
+}
+
+struct Sample {
+    pose: Pose,
+    sequence: Option<f64>,
+    captured: f64,
+    arrived: f64,
+    is_unused: bool,
+}
+
+impl Assembler {
+    /// `lag` is added to each packet's age. Packets must come from `physics_engine`, or from none if that is `None`.
+    pub fn new(mapping: Mapping, physics_engine: Option<String>, frame_interval: f64, lag: f64) -> Self {
+        Self {
+            mapping,
+            physics_engine,
+            frame_interval,
+            lag,
+            clock: SenderClock::default(),
+            robots: BTreeMap::new(),
+            pending: None,
+            next_frame_at: f64::NEG_INFINITY,
+            gathering_since: None,
+            last_captured: f64::NEG_INFINITY,
+        }
+    }
+
+    /// After the error [`PacketError::UnknownBody`], the packet's other bodies are still used.
+    pub fn handle_packet(&mut self, now: f64, packet: &Packet) -> Result<(), PacketError> {
+        self.check_origin(packet)?;
+        let poses = self.arena_poses(&packet.bodies)?;
+        let position = packet.sequence.map_or(Position::Newest, |sequence| self.clock.handle_sequence(now, sequence));
+        if position == Position::Restarted {
+            self.robots.clear();
+        }
+        let captured = self.capture_time(now, packet)?;
+        // A packet with an older number can still be the newest one for its own robots.
+        let mut is_used = poses.is_empty() && position != Position::NotNewer;
+        for (robot, pose) in poses {
+            let sample = Sample { pose, sequence: packet.sequence, captured, arrived: now, is_unused: true };
+            if self.robots.get(&robot).is_none_or(|known| sample.is_newer_than(known)) {
+                self.robots.insert(robot, sample);
+                is_used = true;
+            }
+        }
+        if !is_used {
+            return Err(PacketError::OutOfOrder);
+        }
+        self.pending = Some((self.pending.map_or(captured, |(newest, _)| newest.max(captured)), now));
+        if now >= self.next_frame_at - EARLY_SHARE * self.frame_interval {
+            self.gathering_since.get_or_insert(now);
+        }
+        match packet.bodies.iter().find(|body| self.mapping.robot_id(body).is_none()) {
+            Some(body) => Err(PacketError::UnknownBody(label(body))),
+            None => Ok(()),
+        }
+    }
+
+    /// When a frame will be ready, unless another packet arrives first.
+    pub fn deadline(&self) -> Option<f64> {
+        self.gathering_since.map(|since| since + GATHERING_TIME)
+    }
+
+    pub fn poll_frame(&mut self, now: f64) -> Option<PoseFrame> {
+        let since = self.gathering_since?;
+        let is_awaited = |sample: &Sample| sample.arrived < since && now - sample.arrived < EXPECTED_FOR;
+        if now < since + GATHERING_TIME && self.robots.values().any(is_awaited) {
+            return None;
+        }
+        self.gathering_since = None;
+        let (captured, received) = self.pending.take().filter(|&(captured, _)| captured > self.last_captured)?;
+        self.last_captured = captured;
+        self.next_frame_at = (self.next_frame_at + self.frame_interval).max(since + self.frame_interval / 2.0);
+        let mut detections = Vec::new();
+        for (&marker, sample) in &mut self.robots {
+            if std::mem::take(&mut sample.is_unused) && captured - sample.captured < MAX_SKEW {
+                detections.push(Detection { marker, pose: sample.pose, trusted: true });
+            }
+        }
+        self.robots.retain(|_, sample| now - sample.arrived < 2.0 * MAX_AGE);
+        Some(PoseFrame { captured, received, detections })
+    }
+
+    /// Keeps simulated poses out of a real lab, and real poses out of a simulated one.
+    fn check_origin(&self, packet: &Packet) -> Result<(), PacketError> {
+        match (&packet.physics_engine, &self.physics_engine) {
+            (None, None) => Ok(()),
+            (Some(sent), Some(expected)) if sent.eq_ignore_ascii_case(expected) => Ok(()),
+            (Some(sent), _) => Err(PacketError::Simulated(printable(sent, MAX_NAME_CHARS))),
+            (None, Some(expected)) => Err(PacketError::NotSimulated(expected.clone())),
+        }
+    }
+
+    fn arena_poses(&self, bodies: &[Body]) -> Result<BTreeMap<RobotId, Pose>, PacketError> {
+        let mut poses = BTreeMap::new();
+        for body in bodies {
+            if let Some((robot, pose)) = self.mapping.robot_id(body).zip(self.mapping.arena_pose(body.pose))
+                && poses.insert(robot, pose).is_some()
+            {
+                return Err(PacketError::DuplicateRobot(robot));
+            }
+        }
+        Ok(poses)
+    }
+
+    fn capture_time(&mut self, now: f64, packet: &Packet) -> Result<f64, PacketError> {
+        let apparent_time = now - packet.age.unwrap_or(0.0) - self.lag;
+        let captured = packet.time.map_or(apparent_time, |time| self.clock.local_time(now, time, apparent_time));
+        if now - captured <= MAX_AGE { Ok(captured) } else { Err(PacketError::Late(now - captured)) }
+    }
+}
+
+impl Sample {
+    fn is_newer_than(&self, other: &Self) -> bool {
+        match (self.sequence, other.sequence) {
+            (Some(own), Some(other)) => own > other,
+            _ => self.captured > other.captured,
+        }
+    }
+}
+
+fn label(body: &Body) -> String {
+    match (&body.name, body.id) {
+        (Some(name), _) => format!("{:?}", printable(name, MAX_NAME_CHARS)),
+        (None, id) => id.unwrap_or_default().to_string(),
+    }
+}
