@@ -28,6 +28,8 @@ test:
 	@install -m 755 target/debug/libjostle_python.so $(PYTHON_EXTENSION)
 	cargo test $(CARGO_FLAGS)
 	target/venv/bin/pytest -q python
+	target/venv/bin/pytest -q -p no:cacheprovider adapters
+	target/venv/bin/pytest -q -p no:cacheprovider examples/mujoco
 
 # The tests that need neither real time nor a server, except the long statistical studies.
 check:
@@ -45,8 +47,10 @@ lint:
 	RUSTDOCFLAGS="-D warnings" cargo doc $(CARGO_FLAGS) --lib --no-deps --document-private-items
 	target/venv/bin/python scripts/dependencies.py check
 	shellcheck -x .ci/run scripts/*.sh deploy/*.sh deploy/debian/*.post* deploy/debian/*.prerm deploy/mosquitto/jostle-broker-setup
-	target/venv/bin/ruff check --no-cache --line-length 120 deploy python scripts tests
+	target/venv/bin/ruff check --no-cache --line-length 120 adapters deploy examples python scripts tests
 	target/venv/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy deploy/jostle_leds.py scripts/dependencies.py
+	target/venv/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy adapters/*.py
+	target/venv/bin/mypy --strict --ignore-missing-imports --cache-dir target/mypy examples/mujoco/*.py
 	target/venv/bin/mypy --config-file python/pyproject.toml --cache-dir target/mypy python/jostle python/examples python/benchmark.py
 	PATH="$(CURDIR)/target/venv/bin:$$PATH" ANSIBLE_HOME="$(CURDIR)/target/ansible" ansible-lint --offline -q deploy/fleet.yml
 	.ci/node_modules/.bin/eslint --config .ci/eslint.config.mjs --max-warnings 0 coordinator/src/console/page .ci/eslint.config.mjs

@@ -54,7 +54,8 @@ has_target() { # a compiler, a Rust target
 install_python_tools() { # a requirements file, and flags for pip
     install_packages python3-venv
     [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
-    cmp -s "$1" "target/venv/$(basename "$1")" || { target/venv/bin/pip install -q -r "$@" && cp "$1" target/venv/; }
+    local installed=target/venv/${1//\//-}
+    cmp -s "$1" "$installed" || { target/venv/bin/pip install -q -r "$@" && cp "$1" "$installed"; }
 }
 
 case $1 in
@@ -65,6 +66,8 @@ case $1 in
     test)
         install_packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace fakeroot
         install_python_tools tests/requirements.txt
+        install_python_tools adapters/requirements.txt
+        install_python_tools examples/mujoco/requirements.txt
         install_python_tools python/tests/bare-requirements.txt --no-deps
         ;;
     python)
@@ -76,6 +79,7 @@ case $1 in
         install_packages shellcheck
         command -v npm >/dev/null || install_packages npm
         install_python_tools .ci/lint-requirements.txt
+        install_python_tools adapters/requirements.txt
         install_python_tools python/dev-requirements.txt
         (cd .ci && { [ -d node_modules ] || npm install --silent --no-package-lock --no-audit --no-fund; })
         ;;

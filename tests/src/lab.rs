@@ -46,6 +46,14 @@ pub fn photograph_arena() -> (Folder, Value) {
     (folder, lab.state()["robots"].clone())
 }
 
+/// Asserts that a robot's last command to move was ended within 300 ms of `fault_time`.
+#[track_caller]
+pub fn assert_stopped_in_time(id: usize, motor_activity: &[(f64, bool)], fault_time: f64) {
+    let last_turning = motor_activity.iter().rposition(|&(_, turns)| turns).expect("it has moved before");
+    let stopped_after = motor_activity.get(last_turning + 1).map(|&(time, _)| time - fault_time);
+    assert!(stopped_after.is_some_and(|time| time <= MAX_STOP_TIME), "robot {id} stopped after {stopped_after:?} s");
+}
+
 impl Console {
     pub fn of(coordinator: &mut Process) -> Self {
         Self(coordinator.await_text("Console: "))
@@ -152,13 +160,7 @@ impl Lab {
     pub fn assert_stopped(&self, robots: impl IntoIterator<Item = usize>, fault_time: f64) {
         sleep(1.0);
         for id in robots {
-            let motor_activity = self.motor_activity(id);
-            let last_turning = motor_activity.iter().rposition(|&(_, turns)| turns).expect("it has moved before");
-            let stopped_after = motor_activity.get(last_turning + 1).map(|&(time, _)| time - fault_time);
-            assert!(
-                stopped_after.is_some_and(|time| time <= MAX_STOP_TIME),
-                "robot {id} stopped after {stopped_after:?} s"
-            );
+            assert_stopped_in_time(id, &self.motor_activity(id), fault_time);
         }
     }
 

@@ -5,21 +5,25 @@ mod build;
 mod lab;
 mod mock_influx;
 mod mqtt;
+mod natnet;
 mod pi;
 mod process;
 mod relay;
 pub mod released;
 mod servers;
+mod tracked_room;
 
 pub use browser::Browser;
 pub use build::built;
-pub use lab::{Console, Lab, REAL_CAMERA, RELIABLE_WIFI, SMALL_CAMERA, http, photograph_arena};
+pub use lab::{Console, Lab, REAL_CAMERA, RELIABLE_WIFI, SMALL_CAMERA, assert_stopped_in_time, http, photograph_arena};
 pub use mock_influx::{MockInflux, MockState, TOKEN};
 pub use mqtt::Mqtt;
+pub use natnet::{NatNetBody, NatNetServer, NatNetVersion};
 pub use pi::{DIRECTION_PINS, PI_4, PI_5, Pi};
 pub use process::{Finished, Folder, Process};
 pub use relay::Relay;
 pub use servers::{Influx, Mosquitto};
+pub use tracked_room::TrackedRoom;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;

@@ -8,7 +8,6 @@ use super::capture_process::{CaptureProcess, FRAME_TIMEOUT};
 use super::timestamps::{CaptureTime, CaptureTimes, instant_of};
 use crate::config::CameraSettings;
 use anyhow::{Context, Result, anyhow, bail};
-use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, PipeReader, Read};
 use std::os::fd::AsRawFd;
 use std::process::{Command, Stdio};
@@ -17,10 +16,9 @@ use std::time::{Duration, Instant};
 
 const PROGRAMS: [&str; 2] = ["rpicam-vid", "libcamera-vid"];
 const START_TIMEOUT: Duration = Duration::from_secs(10);
-/// How long a frame waits for its metadata. After that, its age is assumed to be that of the frames before it.
 const METADATA_WAIT: Duration = Duration::from_millis(15);
-/// The number of frames for which late metadata is still used.
-const MAX_AWAITED_FRAMES: usize = 32;
+/// The metadata has stopped if its newest timestamp is this many frames behind.
+const MAX_FRAMES_BEHIND: u64 = 30;
 const PI_5_ALIGNMENT: usize = 128;
 /// A row of a frame is assumed to have less padding than this, in bytes.
 const MAX_ROW_PADDING: usize = 1024;
@@ -36,8 +34,9 @@ pub(super) struct Rpicam {
 struct Metadata {
     /// The number of each frame, with its sensor timestamp in seconds.
     timestamps: Receiver<(u64, f64)>,
-    /// The number and the arrival time of each frame whose timestamp has not come, oldest first.
-    awaited_frames: VecDeque<(u64, Instant)>,
+    /// The newest timestamp, with its frame's number.
+    newest: Option<(u64, Instant)>,
+    frame_interval: Duration,
     capture_times: CaptureTimes,
 }
 
@@ -58,9 +57,9 @@ impl Rpicam {
     }
 
     pub(super) fn stream(&self, sink: &mut FrameSink) -> Result<()> {
-        let CameraSettings { width, height, lag, .. } = self.settings;
+        let CameraSettings { width, height, .. } = self.settings;
         let (mut process, metadata_pipe) = self.start(&[])?;
-        let mut metadata = Metadata::read_from(metadata_pipe, lag);
+        let mut metadata = Metadata::read_from(metadata_pipe, &self.settings);
         let mut chroma_planes = vec![0; self.stride * height / 2];
         for frame in 0.. {
             if sink.is_closing() {
@@ -139,7 +138,7 @@ impl Rpicam {
 }
 
 impl Metadata {
-    fn read_from(pipe: PipeReader, configured_lag: f64) -> Self {
+    fn read_from(pipe: PipeReader, settings: &CameraSettings) -> Self {
         let (sender, timestamps) = mpsc::channel();
         std::thread::spawn(move || {
             let lines = BufReader::new(pipe).lines().map_while(Result::ok);
@@ -147,30 +146,33 @@ impl Metadata {
                 lines.filter_map(|line| line.strip_prefix("SensorTimestamp=")?.trim().parse::<f64>().ok());
             (0..).zip(nanoseconds).try_for_each(|(frame, nanoseconds)| sender.send((frame, nanoseconds / 1e9)))
         });
-        Self { timestamps, awaited_frames: VecDeque::new(), capture_times: CaptureTimes::new(configured_lag) }
+        Self {
+            timestamps,
+            newest: None,
+            frame_interval: Duration::from_secs_f64(1.0 / settings.fps),
+            capture_times: CaptureTimes::new(settings.lag),
+        }
     }
 
     /// Call this as soon as the frame with the number `frame` has been read.
     fn capture_time(&mut self, frame: u64) -> CaptureTime {
         let arrived = Instant::now();
-        // Waiting is useless if the metadata has stopped.
-        let has_stopped = self.awaited_frames.len() == MAX_AWAITED_FRAMES;
+        let has_stopped = frame - self.newest.map_or(0, |(number, _)| number) > MAX_FRAMES_BEHIND;
         let deadline = if has_stopped { arrived } else { arrived + METADATA_WAIT };
         while let Ok((number, seconds)) = self.timestamps.recv_timeout(deadline - Instant::now()) {
             let timestamp = instant_of(libc::CLOCK_BOOTTIME, seconds);
-            let late_frame = self.awaited_frames.iter().find(|&&(awaited, _)| awaited == number);
-            if let Some((timestamp, &(_, arrived))) = timestamp.zip(late_frame) {
-                self.capture_times.handle_timestamp(timestamp, arrived);
-            }
-            self.awaited_frames.retain(|&(awaited, _)| awaited > number);
-            if number >= frame {
+            self.newest = timestamp.map(|timestamp| (number, timestamp));
+            if number == frame {
                 return self.capture_times.resolve(timestamp, arrived);
             }
         }
-        if self.awaited_frames.len() == MAX_AWAITED_FRAMES {
-            self.awaited_frames.pop_front();
+        match self.newest.filter(|_| !has_stopped) {
+            // The sensor's rate is steadier than the frames' delivery.
+            Some((number, timestamp)) => {
+                let time = timestamp + self.frame_interval * (frame - number) as u32;
+                CaptureTime { time: time.min(arrived), is_assumed: true }
+            }
+            None => self.capture_times.resolve(None, arrived),
         }
-        self.awaited_frames.push_back((frame, arrived));
-        self.capture_times.resolve(None, arrived)
     }
 }

@@ -24,14 +24,11 @@ impl CaptureTimes {
         Self { assumed_age: configured_lag, had_timestamp: None }
     }
 
-    /// Takes note of a timestamp. It may have come too late for its own frame, which had arrived at `arrived`.
-    pub(super) fn handle_timestamp(&mut self, timestamp: Instant, arrived: Instant) {
-        self.assumed_age = arrived.saturating_duration_since(timestamp).as_secs_f64();
-    }
-
     /// Returns a frame's capture time: its `timestamp` if it has one, or else the assumed age before `arrived`.
     pub(super) fn resolve(&mut self, timestamp: Option<Instant>, arrived: Instant) -> CaptureTime {
-        timestamp.inspect(|&timestamp| self.handle_timestamp(timestamp, arrived));
+        if let Some(timestamp) = timestamp {
+            self.assumed_age = arrived.saturating_duration_since(timestamp).as_secs_f64();
+        }
         let age = self.assumed_age;
         let has_changed = self.had_timestamp.replace(timestamp.is_some()) != Some(timestamp.is_some());
         match (timestamp, has_changed) {

@@ -56,10 +56,12 @@ impl WiringCheck {
         }
         let elapsed = sample.captured - previous.captured;
         let decay = (-elapsed / MEMORY).exp();
-        let travel = previous.pose.wheel_travel_to(sample.pose, sample.wheel_base);
+        // A wall can keep a robot from advancing, but not from turning.
+        let unhindered = |wheels| if sample.touches_wall { turning_part(wheels) } else { wheels };
+        let travel = unhindered(previous.pose.wheel_travel_to(sample.pose, sample.wheel_base));
         self.observed_energy = decay * self.observed_energy + square(travel) / elapsed;
         for (index, delay) in DELAYS.into_iter().enumerate() {
-            let commanded = self.directions_at(sample.captured - delay);
+            let commanded = unhindered(self.directions_at(sample.captured - delay));
             self.products[index].add(commanded, travel, elapsed, decay);
         }
         self.is_miswired(sample.motion.speed)
@@ -112,6 +114,10 @@ impl Products {
         let [[left_left, left_right], [right_left, right_right]] = self.cross;
         (left_left.abs() + right_right.abs()).max(left_right.abs() + right_left.abs())
     }
+}
+
+fn turning_part([left, right]: [f64; 2]) -> [f64; 2] {
+    [(left - right) / 2.0, (right - left) / 2.0]
 }
 
 fn square([left, right]: [f64; 2]) -> f64 {

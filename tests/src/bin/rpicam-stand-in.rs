@@ -2,6 +2,7 @@
 //!
 //! Rows are padded as on a Pi 4. Files in the working folder inject faults: `freeze` stops the frames, and `broken`
 //! fails the start. `focus` holds the lens position at which the picture is sharp. `flicker` adds 50 Hz mains flicker.
+//! `late-metadata` holds the milliseconds by which every tenth frame's metadata is late, and makes all frames older.
 
 use std::io::Write;
 use std::path::Path;
@@ -11,6 +12,7 @@ const ROW_ALIGNMENT: usize = 64;
 const FRAME_TIME: Duration = Duration::from_micros(33_333);
 /// How old a frame's timestamp is when it is sent.
 const AGE_NS: i64 = 80_000_000;
+const AGE_WITH_LATE_METADATA_NS: i64 = 200_000_000;
 
 fn main() -> std::io::Result<()> {
     let arguments: Vec<String> = std::env::args().collect();
@@ -28,7 +30,19 @@ fn main() -> std::io::Result<()> {
     let focus = std::fs::read_to_string("focus").ok().and_then(|text| text.parse::<f64>().ok());
     let position = option("--lens-position").and_then(|text| text.parse::<f64>().ok());
     let defocus = focus.zip(position).map_or(0.0, |(focus, position)| (focus - position).abs());
+    let metadata_delay = std::fs::read_to_string("late-metadata").ok().and_then(|text| text.parse().ok());
+    let age = if metadata_delay.is_some() { AGE_WITH_LATE_METADATA_NS } else { AGE_NS };
     let mut metadata = std::fs::File::create(option("--metadata").unwrap_or("/dev/null"))?;
+    let mut write_metadata = move |stamp: i64| {
+        metadata.write_all(format!("ExposureTime=2998\nSensorTimestamp={stamp}\nLux=400.0\n\n").as_bytes())
+    };
+    let (stamps, stamp_receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        stamp_receiver.into_iter().enumerate().try_for_each(|(index, stamp)| {
+            std::thread::sleep(Duration::from_millis(metadata_delay.filter(|_| index % 10 == 9).unwrap_or(0)));
+            write_metadata(stamp)
+        })
+    });
     let shutter = number("--shutter").unwrap_or(0) as f64 / 1e6;
     let mut scene = Vec::new();
     let mut through_lens = frame.clone();
@@ -53,9 +67,9 @@ fn main() -> std::io::Result<()> {
         if Path::new("flicker").exists() {
             flicker(&mut frame[..stride * height], stride, frame_index, shutter);
         }
-        let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - AGE_NS;
+        let stamp = (jostle_system_tests::kernel_clock(libc::CLOCK_BOOTTIME) * 1e9) as i64 - age;
         std::io::stdout().write_all(&frame).and_then(|()| std::io::stdout().flush())?;
-        metadata.write_all(format!("ExposureTime=2998\nSensorTimestamp={stamp}\nLux=400.0\n\n").as_bytes())?;
+        stamps.send(stamp).map_err(std::io::Error::other)?;
     }
     Ok(())
 }

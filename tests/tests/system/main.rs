@@ -1,6 +1,7 @@
 //! Tests of the built programs, with real servers and a real browser.
 
 mod camera;
+mod camera_streams;
 mod campaign;
 mod console;
 mod damage;
@@ -15,7 +16,9 @@ mod help;
 mod imported_logs;
 mod lenses;
 mod matching;
+mod motor_drivers;
 mod policies;
+mod pose_sources;
 mod real_and_virtual;
 mod rectangles;
 mod release_0_1_0;

@@ -1,5 +1,7 @@
 //! Checks against other people's footage and results. `JOSTLE_SHARED` names their folder.
 
+mod natnet;
+
 use jostle_system_tests::*;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
