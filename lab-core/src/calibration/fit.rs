@@ -132,7 +132,8 @@ impl Axle {
 
 /// `to_left_wheel` points from the right wheel to the left one, in the marker's frame.
 fn marker_angle(to_left_wheel: Vec2) -> f64 {
-    rounded(wrap_angle(FRAC_PI_2 - to_left_wheel.angle()), 4)
+    // Adding 0.0 turns -0.0 into 0.0.
+    rounded(wrap_angle(FRAC_PI_2 - to_left_wheel.angle()), 4) + 0.0
 }
 
 /// Counts wiring faults. A marker that is on backwards counts as one and a half.

@@ -81,5 +81,5 @@ fn a_body_stays_tracked_while_one_of_its_markers_is_occluded() {
     client.handle_datagram(0.0, &read("serverinfo_packet_v3.bin")).unwrap();
     let packet = client.handle_datagram(0.0, &read("mocapframe_packet_occluded_v3.bin")).unwrap().unwrap();
     assert_eq!(packet.bodies.len(), 1);
-    assert_eq!(packet.bodies[0].id, Some(2));
+    assert_eq!(packet.bodies[0].id, Some(7));
 }

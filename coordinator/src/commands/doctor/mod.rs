@@ -89,7 +89,11 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     }
     args.database.apply(&mut config)?;
     config.default_to_robots(DEFAULT_ROBOT_COUNT)?;
-    let lab_name = if config.is_simulated() { "virtual lab" } else { "lab" };
+    let lab_name = match config.poses.physics_engine {
+        Some(_) => "simulated lab",
+        None if config.is_virtual() => "virtual lab",
+        None => "lab",
+    };
     output::say(format!("Checking the {lab_name}, which takes {:.0} s.", SETTLING_TIME + args.watch));
     let config = Arc::new(config);
     let mut findings = Vec::new();
