@@ -54,7 +54,7 @@ has_target() { # a compiler, a Rust target
 install_python_tools() { # a requirements file, and flags for pip
     install_packages python3-venv
     [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
-    local installed=target/venv/${1//\//-}
+    installed=target/venv/$(echo "$1" | tr / -)
     cmp -s "$1" "$installed" || { target/venv/bin/pip install -q -r "$@" && cp "$1" "$installed"; }
 }
 
