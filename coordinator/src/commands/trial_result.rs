@@ -128,7 +128,7 @@ impl RecordedTrial {
 fn frames_text(summary: &Summary) -> String {
     let mut text = format!("{} at {:.1} frames/s", summary.frames, summary.frame_rate);
     for (count, label) in [(summary.dropped_frames, "dropped"), (summary.unstamped_frames, "without a timestamp")] {
-        if count > 0 {
+        if let Some(count @ 1..) = count {
             text += &format!(", {count} {label}");
         }
     }

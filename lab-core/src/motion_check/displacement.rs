@@ -4,8 +4,7 @@
 //! plausible speed. The anchor follows the robot as long as the robot stays within the budget.
 
 use super::sample::Sample;
-use crate::arena::Arena;
-use jostle_shared::geometry::Vec2;
+use jostle_shared::geometry::{Pose, Vec2};
 use jostle_shared::profile::RobotProfile;
 
 /// A robot has been carried if it exceeds its budget by this distance.
@@ -24,6 +23,11 @@ const COASTING_TIME: f64 = 0.8;
 const MAX_GAIN_ERROR: f64 = 3.0;
 /// The time constant with which a burst of high duty is forgotten.
 const DUTY_MEMORY: f64 = 0.3;
+/// After a longer gap between detections, the budget is centred ahead of the robot, which drives only forwards.
+const MAX_DETECTION_GAP: f64 = 0.2;
+/// That centre's distance and the budget, as shares of the longest plausible travel.
+const CENTRE_SHARE: f64 = 0.4;
+const RADIUS_SHARE: f64 = 0.7;
 const SPEED_WINDOW: f64 = 0.3;
 /// The measured speed is used once the robot has driven this far.
 const MIN_MEASURED_DISTANCE: f64 = 0.25;
@@ -31,11 +35,10 @@ const MIN_MEASURED_DISTANCE: f64 = 0.25;
 const SPEED_MEMORY: f64 = 0.5;
 
 pub(super) struct DisplacementCheck {
-    max_excess: f64,
     /// The speed limit until the robot's own speed has been measured.
     top_speed: f64,
-    /// The time of the last detection, and the anchor.
-    last: Option<(f64, Vec2)>,
+    /// The time of the last detection, and the anchor with that detection's heading.
+    last: Option<(f64, Pose)>,
     budget: f64,
     excess: f64,
     /// The number of detections since the excess passed its limit.
@@ -54,9 +57,8 @@ struct SpeedMeter {
 }
 
 impl DisplacementCheck {
-    pub(super) fn new(arena: Arena, profile: &RobotProfile) -> Self {
+    pub(super) fn new(profile: &RobotProfile) -> Self {
         Self {
-            max_excess: arena.scaled_margin(MAX_EXCESS),
             top_speed: profile.top_speed,
             last: None,
             budget: 0.0,
@@ -76,19 +78,25 @@ impl DisplacementCheck {
     }
 
     pub(super) fn is_suspicious(&self) -> bool {
-        self.excess > SUSPICIOUS_SHARE * self.max_excess
+        self.excess > SUSPICIOUS_SHARE * MAX_EXCESS
     }
 
     /// Returns whether the robot has been carried.
     pub(super) fn update(&mut self, sample: &Sample) -> bool {
         let position = sample.pose.position();
-        let (last_time, anchor) = self.last.unwrap_or((sample.captured, position));
-        self.budget += self.plausible_travel(sample, last_time);
-        self.excess = position.distance(anchor) - self.budget;
+        let (last_time, mut anchor) = self.last.unwrap_or((sample.captured, sample.pose));
+        let mut travel = self.plausible_travel(sample, last_time);
+        if sample.captured - last_time > MAX_DETECTION_GAP && !sample.touches_robot {
+            anchor = anchor.advanced(CENTRE_SHARE * travel, 0.0);
+            travel *= RADIUS_SHARE;
+        }
+        self.budget += travel;
+        self.excess = position.distance(anchor.position()) - self.budget;
         if self.excess <= 0.0 {
             self.budget = 0.0;
+            anchor = sample.pose;
         }
-        self.last = Some((sample.captured, if self.excess <= 0.0 { position } else { anchor }));
+        self.last = Some((sample.captured, Pose { heading: sample.pose.heading, ..anchor }));
 
         if self.is_suspicious() {
             self.speed_meter.window_start = None;
@@ -96,7 +104,7 @@ impl DisplacementCheck {
             self.detections_beyond = 0;
             self.speed_meter.update(sample);
         }
-        if self.excess > self.max_excess || self.detections_beyond > 0 {
+        if self.excess > MAX_EXCESS || self.detections_beyond > 0 {
             self.detections_beyond += 1;
         }
         let is_carried = self.detections_beyond >= MIN_DETECTIONS && sample.is_reporting;

@@ -25,16 +25,22 @@ pub(crate) struct MotionChecks {
     checks: BTreeMap<RobotId, (DisplacementCheck, SteeringCheck)>,
     /// The faults that last until someone attends to the robot.
     lasting_faults: BTreeMap<RobotId, MotionFault>,
+    last_frame_at: f64,
 }
 
 impl MotionChecks {
     pub(crate) fn new(arena: Arena, profile: RobotProfile) -> Self {
-        Self { arena, profile, checks: BTreeMap::new(), lasting_faults: BTreeMap::new() }
+        Self { arena, profile, checks: BTreeMap::new(), lasting_faults: BTreeMap::new(), last_frame_at: 0.0 }
+    }
+
+    /// Returns the time since the previous frame.
+    pub(crate) fn handle_frame(&mut self, now: f64) -> f64 {
+        now - std::mem::replace(&mut self.last_frame_at, now)
     }
 
     /// Returns a fault that this detection has revealed.
     pub(crate) fn handle_sample(&mut self, robot: RobotId, sample: &Sample) -> Option<MotionFault> {
-        let new_checks = || (DisplacementCheck::new(self.arena, &self.profile), SteeringCheck::new(self.arena));
+        let new_checks = || (DisplacementCheck::new(&self.profile), SteeringCheck::new(self.arena));
         let (displacement, steering) = self.checks.entry(robot).or_insert_with(new_checks);
         let is_carried = displacement.update(sample);
         // A hand can move a robot in any way, so such motion says nothing about the marker or the wiring.

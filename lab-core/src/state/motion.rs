@@ -5,7 +5,7 @@ use crate::activity::Activity;
 use crate::diagnostic::Diagnostic;
 use crate::input::View;
 use crate::motion_check::{MotionFault, Sample};
-use crate::robots::{Member, Visibility};
+use crate::robots::Visibility;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::geometry::{Pose, Vec2};
@@ -37,12 +37,14 @@ impl LabState {
         for (robot, _) in self.roster.members().filter(|&(id, _)| self.roster.visibility(id) == Visibility::Gone) {
             self.motion_checks.clear_fault(robot);
         }
+        // The source may be slower than the configuration says.
+        let frame_interval = self.motion_checks.handle_frame(self.now).clamp(self.setup.frame_interval, LEASE);
         let activity = self.progress.activity();
         if self.is_halted() || !matches!(activity, Activity::Placing | Activity::TrialRunning) {
             self.motion_checks.restart();
             return;
         }
-        for (robot, sample) in self.motion_samples(view.captured) {
+        for (robot, sample) in self.motion_samples(view.captured, frame_interval) {
             match self.motion_checks.handle_sample(robot, &sample) {
                 // The operator may help with placement.
                 Some(MotionFault::Carried) if activity == Activity::Placing => {}
@@ -53,7 +55,7 @@ impl LabState {
     }
 
     /// A sample for each robot that the current task uses and that the latest view shows.
-    fn motion_samples(&self, captured: f64) -> Vec<(RobotId, Sample)> {
+    fn motion_samples(&self, captured: f64, frame_interval: f64) -> Vec<(RobotId, Sample)> {
         let present = self.roster.members().filter(|&(robot, _)| self.roster.visibility(robot) != Visibility::Gone);
         let listed = present.filter_map(|(_, member)| member.pose);
         let unlisted = self.roster.unlisted_robots().map(|(_, pose)| pose);
@@ -62,12 +64,13 @@ impl LabState {
         let is_checked = |&robot: &RobotId| {
             self.roster.visibility(robot) == Visibility::Seen && !self.controls().is_taken_out(robot)
         };
-        let sample = |robot| Some((robot, self.motion_sample(robot, self.roster.member(robot), captured, &bodies)?));
+        let sample = |robot| Some((robot, self.motion_sample(robot, captured, frame_interval, &bodies)?));
         used_robots.filter(is_checked).filter_map(sample).collect()
     }
 
     /// `bodies` has the positions of all robots, including this one.
-    fn motion_sample(&self, robot: RobotId, member: &Member, captured: f64, bodies: &[Vec2]) -> Option<Sample> {
+    fn motion_sample(&self, robot: RobotId, captured: f64, frame_interval: f64, bodies: &[Vec2]) -> Option<Sample> {
+        let member = self.roster.member(robot);
         let pose = member.pose?;
         let arena = self.setup.arena;
         let contact_distance = arena.body_diameter + arena.scaled_margin(CONTACT_GAP);
@@ -83,7 +86,7 @@ impl LabState {
             captured,
             now: self.now,
             pose,
-            is_reporting: silent_for < self.setup.frame_interval + MAX_STATUS_JITTER,
+            is_reporting: silent_for < frame_interval + MAX_STATUS_JITTER,
             mode: member.mode(self.now),
             aim: self.aim(robot),
             motion: self.motion(robot),

@@ -158,8 +158,8 @@ impl RunningTrial {
             latency: state.run().latency(0.5),
             latency_p99: state.run().latency(0.99),
             dropped_messages: state.run().dropped_messages(),
-            dropped_frames: frames.dropped,
-            unstamped_frames: frames.unstamped,
+            dropped_frames: Some(frames.dropped),
+            unstamped_frames: Some(frames.unstamped),
             faults: self.verdict.faults(),
             ..self.rules.summary(ended_at)
         };

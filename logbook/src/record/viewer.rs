@@ -2,7 +2,7 @@
 //!
 //! The JSON is formatted directly, which is several times faster than building `serde_json` values.
 
-use crate::trial::{Frame, RobotFrame, TrialSpec};
+use crate::trial::{Frame, RobotFrame, Source, TrialSpec};
 use jostle_shared::geometry::{Pose, Vec2};
 
 pub(super) fn poses(spec: &TrialSpec, frame: &Frame) -> String {
@@ -12,7 +12,10 @@ pub(super) fn poses(spec: &TrialSpec, frame: &Frame) -> String {
 
 /// Draws each robot as a disc with its id and its cone, red when blocked. Draws each goal as a green ball.
 pub(super) fn scene(spec: &TrialSpec, frame: &Frame) -> String {
-    let (cone, body_diameter) = (spec.cone, rounded(spec.cone.radius / 2.0));
+    let cone = spec.cone;
+    // Simulated robots may have no body.
+    let is_simulated = spec.source == Source::Simulation;
+    let body_diameter = rounded(if is_simulated { cone.radius / 2.0 } else { spec.configuration.body_diameter() });
     let colour = |robot: &RobotFrame| match robot.blocked {
         true => r#"{"r":0.84,"g":0.15,"b":0.1,"a":1}"#,
         false => r#"{"r":0,"g":0.45,"b":0.7,"a":1}"#,

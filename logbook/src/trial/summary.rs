@@ -24,10 +24,11 @@ pub struct Summary {
     pub latency: f64,
     pub latency_p99: f64,
     pub dropped_messages: u64,
-    #[serde(default)]
-    pub dropped_frames: u64,
-    #[serde(default)]
-    pub unstamped_frames: u64,
+    /// This count and the next are `None` for simulations, and for records of releases up to 0.2.0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dropped_frames: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unstamped_frames: Option<u64>,
     /// Descriptions of the faults that occurred during the trial.
     pub faults: Vec<String>,
     /// `None` for simulations and for records of release 0.1.0.
@@ -65,9 +66,9 @@ pub const RESULTS: &[SummaryField] = &[
         "The 99th percentile of the latency"),
     result("dropped_messages", "", Export::SummaryOnly, Getter::Count(|s| s.dropped_messages),
         "The number of messages that the coordinator or a robot rejected"),
-    result("dropped_frames", "", Export::SummaryOnly, Getter::Count(|s| s.dropped_frames),
+    result("dropped_frames", "", Export::SummaryOnly, Getter::Real(|s| Some(s.dropped_frames? as f64)),
         "The number of frames or pose packets that were late, out of order or malformed, or that a newer one replaced"),
-    result("unstamped_frames", "", Export::SummaryOnly, Getter::Count(|s| s.unstamped_frames),
+    result("unstamped_frames", "", Export::SummaryOnly, Getter::Real(|s| Some(s.unstamped_frames? as f64)),
         "The number of camera frames without a timestamp, whose age was assumed"),
     result("lost_share", "", Export::Metadata, Getter::Real(|s| Some(s.downtime?.lost_share)),
         "The downtime: the share of robot time that the trial lost to faults"),
@@ -174,7 +175,12 @@ mod tests {
 
     #[test]
     fn every_number_of_a_summary_is_declared_with_a_getter_that_reads_it() {
-        let mut stored = json!(Summary { downtime: Some(Downtime::default()), ..Summary::default() });
+        let mut stored = json!(Summary {
+            downtime: Some(Downtime::default()),
+            dropped_frames: Some(0),
+            unstamped_frames: Some(0),
+            ..Summary::default()
+        });
         let numbers = stored.as_object().unwrap().values().filter(|value| value.is_number());
         assert_eq!(numbers.count(), RESULTS.len());
         for (value, result) in (1..).zip(RESULTS) {

@@ -4,6 +4,7 @@ use crate::harness::{Harness, LabSpec, trial_settings};
 use jostle_lab_core::*;
 use jostle_logbook::trial::{Outcome, Summary};
 use jostle_shared::geometry::{Pose, Vec2};
+use jostle_shared::profile::RobotProfile;
 use jostle_virtual_lab::{Disturbance, RoomKind, Span};
 
 const SEEDS: std::ops::Range<u64> = 0..12;
@@ -68,6 +69,36 @@ fn a_carried_robot_spoils_the_trial() {
         harness.rig.room.disturb(Disturbance { carry_to, carry_time, hide_for, ..of_robot_1() });
         await_motion_fault(&mut harness, "carried", 2.5, &format!("seed {seed}"));
         assert_eq!(summary(harness).outcome, Outcome::Spoiled);
+    }
+}
+
+#[test]
+fn a_carried_robot_is_found_when_frames_come_slower_than_configured() {
+    for seed in SEEDS {
+        let spec = typical(1);
+        let mut harness = spec.open(seed);
+        harness.rig = spec.with(|spec| spec.setup.frame_interval = 0.1).rig(seed);
+        harness.begin(Task::Trial(trial_settings(1, "constant", 0.5, 60.0, seed)));
+        harness.run_for(15.0);
+        let carry_to = Some(free_point(&harness, 0.3));
+        harness.rig.room.disturb(Disturbance { carry_to, carry_time: 0.5, ..of_robot_1() });
+        await_motion_fault(&mut harness, "carried", 2.5, &format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn a_large_fast_robot_that_is_moved_while_hidden_is_found() {
+    for seed in 0..24 {
+        let spec = typical(1).with(|spec| {
+            spec.setup.profile = RobotProfile::scaled_to(0.2, 12.6);
+            spec.setup.arena.body_diameter = 0.2;
+            spec.setup.base_spec.motion.speed = 0.15;
+            spec.flaws.speed_control = true;
+        });
+        let mut harness = mid_trial(&spec, seed);
+        let carry_to = Some(free_point(&harness, 0.2));
+        harness.rig.room.disturb(Disturbance { carry_to, carry_time: 0.55, hide_for: 0.6, ..of_robot_1() });
+        await_motion_fault(&mut harness, "carried", 2.5, &format!("seed {seed}"));
     }
 }
 
