@@ -12,8 +12,8 @@ pub enum Input {
     Scene(SceneDiagnostic),
     /// The pose source has failed, for this reason.
     CameraFailed(String),
-    /// A packet from the pose source could not be used, for this reason.
-    PacketDropped(String),
+    /// A pose source on the network has dropped a packet, or has a body that the lab does not know.
+    PoseWarning(String),
     Status {
         arrived: f64,
         status: Box<Status>,

@@ -13,6 +13,7 @@ pub mod natnet;
 mod packet;
 mod sender_clock;
 pub mod udp;
+mod unknown_bodies;
 
 pub use assembler::{Assembler, PoseFrame};
 pub use mapping::Mapping;

@@ -27,7 +27,7 @@ pub struct Body {
     pub pose: Pose,
 }
 
-/// Why a packet, or a part of it, was not used.
+/// Why a packet was not used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum PacketError {
     #[error("it is malformed ({0})")]
@@ -40,8 +40,6 @@ pub enum PacketError {
     Late(f64),
     #[error("it has two poses for robot {0}")]
     DuplicateRobot(RobotId),
-    #[error("body {0} has no id in this lab, and is left out; add its name to poses.names")]
-    UnknownBody(String),
     #[error("it comes from the physics engine {0:?}, which poses.physics_engine does not name")]
     Simulated(String),
     #[error("it does not say that it comes from the physics engine {0:?}, so it may describe real robots")]

@@ -32,6 +32,8 @@ pub struct TrackedRobot {
     pub commands: Vec<(f64, bool)>,
     /// While this is set, the driver answers nothing and applies nothing.
     pub is_frozen: bool,
+    /// The seconds that the driver takes for each command.
+    pub driver_delay: f64,
     /// The speed and the turn rate, and the time at which they expire.
     velocity: ([f64; 2], f64),
 }
@@ -120,6 +122,8 @@ fn serve(state: &Mutex<RoomState>, input: impl Read, mut output: impl Write) {
             index = Some(id.parse::<usize>().unwrap() - 1);
         } else if let Some(index) = index.filter(|_| !words.is_empty()) {
             let numbers: Vec<f64> = words.iter().map(|word| word.parse().unwrap()).collect();
+            let delay = state.lock().unwrap().robots[index].driver_delay;
+            sleep(delay);
             let robot = &mut state.lock().unwrap().robots[index];
             if !robot.is_frozen {
                 robot.apply(&numbers);

@@ -49,8 +49,8 @@ impl Config {
         let speed = self.highest_wheel_speed(drive.wheel_base);
         if speed > max_speed {
             problems.push(format!(
-                "robot {id} cannot reach {speed:.2} m/s: its wheels make only {max_speed:.2} m/s at the highest duty, \
-                 {max_duty}; lower motion.speed or motion.turn_speed"
+                "robot {id} cannot reach {speed:.3} m/s: its weaker wheel makes only {max_speed:.3} m/s at the highest \
+                 duty, {max_duty}; lower motion.speed or motion.turn_speed"
             ));
         }
         let diameter = self.robots.profile.diameter;

@@ -36,11 +36,9 @@ impl PoseThread {
         let settings = &config.poses;
         let mut source: Box<dyn PoseSource> = match settings.source {
             None => Box::new(TrackedCamera::open(config, room, seed, shared)?),
-            Some(PoseProtocol::Udp) => {
-                Box::new(NetworkSource::new(udp::UdpReceiver::open(settings)?, settings, shared))
-            }
+            Some(PoseProtocol::Udp) => Box::new(NetworkSource::new(udp::UdpReceiver::open(settings)?, config, shared)),
             Some(PoseProtocol::Natnet) => {
-                Box::new(NetworkSource::new(natnet::NatNetReceiver::open(settings)?, settings, shared))
+                Box::new(NetworkSource::new(natnet::NatNetReceiver::open(settings)?, config, shared))
             }
         };
         let closing = Arc::new(AtomicBool::new(false));

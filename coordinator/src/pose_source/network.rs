@@ -1,11 +1,12 @@
 //! What the pose sources on the network share: waiting for datagrams, checking their sender, and making views.
 
 use super::interface::PoseSource;
-use crate::config::PoseSettings;
+use crate::config::Config;
 use crate::inbox::Inbox;
 use crate::shared_state::SharedState;
-use jostle_lab_core::{Input, View};
+use jostle_lab_core::{Arena, Input, View};
 use jostle_pose_sources::{Assembler, Packet, PacketError};
+use jostle_shared::detection::Detection;
 use std::net::{IpAddr, UdpSocket};
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
@@ -15,7 +16,7 @@ const MAX_WAIT: f64 = 0.1;
 const MAX_DATAGRAM_BYTES: usize = 65_536;
 /// A flood of datagrams must not keep the thread from making views.
 const MAX_DATAGRAMS_PER_POLL: usize = 256;
-/// The minimum time between two reports of dropped packets, or of silence.
+/// The minimum time between two warnings, and between two reports of silence.
 const REPORT_INTERVAL: f64 = 0.5;
 /// The time without a usable packet after which the source counts as failed.
 const SILENCE_TIMEOUT: f64 = 2.0;
@@ -41,6 +42,7 @@ pub(super) trait Receiver: Send {
 pub(super) struct NetworkSource<R> {
     receiver: R,
     assembler: Assembler,
+    arena: Arena,
     shared: Arc<SharedState>,
     buffer: Vec<u8>,
     /// When the last view was made, or else when polling began.
@@ -52,13 +54,15 @@ pub(super) struct NetworkSource<R> {
 }
 
 impl<R: Receiver> NetworkSource<R> {
-    pub(super) fn new(receiver: R, settings: &PoseSettings, shared: Arc<SharedState>) -> Self {
+    pub(super) fn new(receiver: R, config: &Config, shared: Arc<SharedState>) -> Self {
+        let settings = &config.poses;
         let assembler =
             Assembler::new(settings.mapping(), settings.physics_engine.clone(), 1.0 / settings.rate, settings.lag);
         let buffer = vec![0; MAX_DATAGRAM_BYTES];
         Self {
             receiver,
             assembler,
+            arena: config.arena_geometry(),
             shared,
             buffer,
             last_view_at: None,
@@ -75,7 +79,10 @@ impl<R: Receiver> NetworkSource<R> {
         let now = inbox.now();
         let sender = sender.ip().to_canonical();
         if !self.receiver.accepts(sender) {
-            self.report(format!("it comes from {sender}, which is not the configured sender"), inbox);
+            self.report(
+                format!("a packet from {sender} was dropped, because that is not the configured sender of poses"),
+                inbox,
+            );
             return true;
         }
         let result = self.receiver.parse(now, &self.buffer[..length]).and_then(|packet| {
@@ -84,21 +91,32 @@ impl<R: Receiver> NetworkSource<R> {
         });
         match result {
             Ok(()) => {}
-            Err(error @ PacketError::UnknownBody(_)) => self.report(error.to_string(), inbox),
             // Networks reorder packets, so that is only counted.
             Err(PacketError::OutOfOrder) => self.dropped_count += 1,
             Err(error) => {
                 self.dropped_count += 1;
-                self.report(error.to_string(), inbox);
+                self.report(format!("a packet of poses was dropped: {error}"), inbox);
             }
         }
         true
     }
 
-    fn report(&mut self, reason: String, inbox: &Inbox) {
+    fn report_unknown_body(&mut self, detections: &[Detection], inbox: &Inbox) {
+        let Arena { size, wall_margin, .. } = self.arena;
+        let mut inside =
+            detections.iter().filter(|detection| size.depth_outside(detection.pose.position()) < wall_margin);
+        if let Some((id, label)) =
+            inside.find_map(|found| Some((found.marker, self.assembler.unknown_body(found.marker)?)))
+        {
+            let remedy = "to use or ignore that body, give it an id in poses.names";
+            self.report(format!("the body {label} has no id in this lab, so it counts as robot {id}; {remedy}"), inbox);
+        }
+    }
+
+    fn report(&mut self, warning: String, inbox: &Inbox) {
         if inbox.now() >= self.next_report_at {
             self.next_report_at = inbox.now() + REPORT_INTERVAL;
-            inbox.put(Input::PacketDropped(reason));
+            inbox.put(Input::PoseWarning(warning));
         }
     }
 }
@@ -116,6 +134,7 @@ impl<R: Receiver> PoseSource for NetworkSource<R> {
         let now = inbox.now();
         if let Some(frame) = self.assembler.poll_frame(now) {
             self.last_view_at = Some(now);
+            self.report_unknown_body(&frame.detections, inbox);
             inbox.put(Input::View(View {
                 captured: frame.captured,
                 received: frame.received,

@@ -271,7 +271,10 @@ impl RobotCalibrator {
         }
         self.channels[channel] = Some(Channel::from_pivots(channel, forward, reverse, state.setup().arena)?);
         match self.channels {
-            [Some(a), Some(b)] => self.stage = Stage::Spinning(Spin::new(Axle::new([a, b], &state.setup().profile)?)),
+            [Some(a), Some(b)] => {
+                let axle = Axle::new([a, b], &state.setup().profile)?;
+                self.stage = Stage::Spinning(Spin::new(axle, state.roster().member(self.robot).has_speed_control()));
+            }
             _ => self.begin_ramp(1 - channel, None, self.ramp_profile()),
         }
         Ok(())

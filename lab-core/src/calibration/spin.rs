@@ -35,6 +35,7 @@ const STALLED_SPEED_SHARE: f64 = 0.7;
 
 pub(super) struct Spin {
     axle: Axle,
+    has_speed_control: bool,
     /// Each wheel's speed at the levels that have been measured.
     speeds: Vec<[f64; 2]>,
     /// When the uninterrupted run of orders for the current level began.
@@ -47,8 +48,16 @@ pub(super) struct Spin {
 }
 
 impl Spin {
-    pub(super) fn new(axle: Axle) -> Self {
-        Self { axle, speeds: Vec::new(), ordered_at: None, settled_at: None, was_interrupted: false, delay: None }
+    pub(super) fn new(axle: Axle, has_speed_control: bool) -> Self {
+        Self {
+            axle,
+            has_speed_control,
+            speeds: Vec::new(),
+            ordered_at: None,
+            settled_at: None,
+            was_interrupted: false,
+            delay: None,
+        }
     }
 
     pub(super) fn axle(&self) -> &Axle {
@@ -90,7 +99,11 @@ impl Spin {
         }
         if self.speeds.len() == REVERSAL_LEVEL && !self.was_interrupted {
             let ordered_at = captured - spun_for;
-            self.delay = lag::delay(trace.between(ordered_at - 2.0 * lag::STEADY_TIME, captured), ordered_at);
+            self.delay = lag::delay(
+                trace.between(ordered_at - 2.0 * lag::STEADY_TIME, captured),
+                ordered_at,
+                self.has_speed_control,
+            );
         }
         self.was_interrupted = false;
         self.speeds.push(speeds);

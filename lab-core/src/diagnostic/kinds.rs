@@ -12,8 +12,8 @@ use jostle_shared::geometry::Vec2;
 pub enum Diagnostic {
     Scene(SceneDiagnostic),
     CameraFailed(String),
-    /// A packet from the pose source could not be used, for this reason.
-    PacketDropped(String),
+    /// A pose source on the network has dropped a packet, or has a body that the lab does not know.
+    PoseWarning(String),
     NoFrames(PoseSourceKind),
     /// The coordinator itself did not run for this long.
     Frozen {
@@ -116,7 +116,7 @@ impl Diagnostic {
             Self::Scene(scene) => scene.kind(),
             Self::CameraFailed(_) => "camera",
             Self::NoFrames(_) | Self::Frozen { .. } => "no_frames",
-            Self::PacketDropped(_) => "packet_dropped",
+            Self::PoseWarning(_) => "pose_source",
             Self::BrokerLost(_) => "broker_lost",
             Self::MessageDropped(_) => "message_dropped",
             Self::OtherCoordinatorActive(_) | Self::OtherCoordinatorRefused(_) => "second_coordinator",
@@ -226,7 +226,7 @@ impl Diagnostic {
             | Self::Stuck { .. }
             | Self::TooSlow { .. }
             | Self::WrongBattery { .. }
-            | Self::PacketDropped(_)
+            | Self::PoseWarning(_)
             | Self::Spare(..)
             | Self::CannotRegulateSpeed(_)
             | Self::WeakBattery { .. } => false,

@@ -11,8 +11,7 @@ impl fmt::Display for Diagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = match self {
             Self::Scene(scene) => scene.to_string(),
-            Self::CameraFailed(reason) => reason.clone(),
-            Self::PacketDropped(reason) => format!("a packet of poses was dropped: {reason}"),
+            Self::CameraFailed(reason) | Self::PoseWarning(reason) => reason.clone(),
             Self::NoFrames(PoseSourceKind::Network) => "the poses have stopped arriving, so the robots are held".into(),
             Self::NoFrames(PoseSourceKind::Camera) => {
                 "the camera's frames have stopped arriving, so the robots are held".into()

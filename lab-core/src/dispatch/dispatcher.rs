@@ -166,7 +166,7 @@ impl Dispatcher {
         };
         let member = context.roster.member(robot);
         Facts {
-            is_faulty: member.driver_fault().is_some() || context.motion_checks.lasting_fault(robot).is_some(),
+            is_faulty: member.driver_fault().is_some() || context.motion_checks.holds(robot),
             is_taken_out: context.authority.controls().is_taken_out(robot),
             lacks_policy: self.run.lacks_policy(robot, member),
             lacks_action: instruction.lacks_action,

@@ -64,7 +64,7 @@ impl Lab {
             Input::Tick => {}
             Input::View(view) => self.handle_view(view),
             Input::Scene(diagnostic) => self.state.handle_scene_diagnostic(diagnostic),
-            Input::PacketDropped(reason) => self.state.raise(Diagnostic::PacketDropped(reason)),
+            Input::PoseWarning(reason) => self.state.raise(Diagnostic::PoseWarning(reason)),
             Input::CameraFailed(reason) => self.state.raise(Diagnostic::CameraFailed(reason)),
             Input::Status { arrived, status, motor_port } => self.state.handle_status(arrived, *status, motor_port),
             Input::Beacon { arrived, beacon } => self.handle_beacon(arrived, &beacon),

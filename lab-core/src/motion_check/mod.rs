@@ -19,18 +19,30 @@ use jostle_shared::profile::RobotProfile;
 use std::collections::BTreeMap;
 use steering::SteeringCheck;
 
+/// A slow hand can make a robot seem miswired. So the robot is first held for this long. If it moves on, it is carried.
+const CONFIRMATION_TIME: f64 = 1.5;
+
 pub(crate) struct MotionChecks {
     arena: Arena,
     profile: RobotProfile,
     checks: BTreeMap<RobotId, (DisplacementCheck, SteeringCheck)>,
     /// The faults that last until someone attends to the robot.
     lasting_faults: BTreeMap<RobotId, MotionFault>,
+    /// The lasting faults that are not confirmed yet, each with the time at which it was found.
+    suspected_faults: BTreeMap<RobotId, (MotionFault, f64)>,
     last_frame_at: f64,
 }
 
 impl MotionChecks {
     pub(crate) fn new(arena: Arena, profile: RobotProfile) -> Self {
-        Self { arena, profile, checks: BTreeMap::new(), lasting_faults: BTreeMap::new(), last_frame_at: 0.0 }
+        Self {
+            arena,
+            profile,
+            checks: BTreeMap::new(),
+            lasting_faults: BTreeMap::new(),
+            suspected_faults: BTreeMap::new(),
+            last_frame_at: 0.0,
+        }
     }
 
     /// Returns the time since the previous frame.
@@ -46,7 +58,13 @@ impl MotionChecks {
         // A hand can move a robot in any way, so such motion says nothing about the marker or the wiring.
         if is_carried || displacement.is_suspicious() {
             steering.restart();
+            if is_carried {
+                self.suspected_faults.remove(&robot);
+            }
             return is_carried.then_some(MotionFault::Carried);
+        }
+        if let Some(&(fault, found_at)) = self.suspected_faults.get(&robot) {
+            return (sample.captured - found_at > CONFIRMATION_TIME).then(|| self.confirm(robot, fault));
         }
         if !sample.is_reporting {
             return None;
@@ -54,13 +72,26 @@ impl MotionChecks {
         let fault = steering.update(sample)?;
         steering.restart();
         if fault.is_lasting() {
-            self.lasting_faults.insert(robot, fault);
+            self.suspected_faults.insert(robot, (fault, sample.now));
+            return None;
         }
         Some(fault)
     }
 
+    fn confirm(&mut self, robot: RobotId, fault: MotionFault) -> MotionFault {
+        self.suspected_faults.remove(&robot);
+        self.lasting_faults.insert(robot, fault);
+        fault
+    }
+
+    /// Whether the robot has a lasting fault, or is suspected of one.
+    pub(crate) fn holds(&self, robot: RobotId) -> bool {
+        self.lasting_faults.contains_key(&robot) || self.suspected_faults.contains_key(&robot)
+    }
+
     /// Discards the recent poses, because robots may have been moved or the arena may have been mapped again.
     pub(crate) fn restart(&mut self) {
+        self.suspected_faults.clear();
         for (displacement, steering) in self.checks.values_mut() {
             displacement.restart();
             steering.restart();
@@ -74,6 +105,7 @@ impl MotionChecks {
     /// Gives the robot another chance, because someone may have repaired it.
     pub(crate) fn clear_fault(&mut self, robot: RobotId) {
         self.lasting_faults.remove(&robot);
+        self.suspected_faults.remove(&robot);
     }
 
     /// Like [`Self::clear_fault`], and also forgets the measured speed, because the robot may have been replaced.

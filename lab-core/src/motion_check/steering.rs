@@ -122,7 +122,7 @@ impl SteeringCheck {
 impl TravelAngle {
     /// Returns the angle from the heading to the direction of travel, once that angle is known to be too large.
     fn update(&mut self, sample: &Sample, stretch_length: f64) -> Option<f64> {
-        if sample.mode != Mode::Driving || sample.touches_robot || sample.touches_wall {
+        if sample.touches_robot || sample.touches_wall {
             self.stretch_start = None;
             return None;
         }

@@ -15,6 +15,7 @@ const FULL_SPEED_SHARE: f64 = 0.88;
 const AVERAGING_TIME: f64 = 5.0;
 /// At most this much of a gap between frames counts as time spent driving.
 const MAX_FRAME_INTERVAL: f64 = 0.2;
+const MAX_UNSEEN_TIME: f64 = 0.5;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum MotorHealth {
@@ -63,7 +64,9 @@ impl MotorMonitor {
         let is_at_limit = member.has_speed_control() || (member.regulation.is_some() && is_saturated);
         let speed = self.advance / self.driven_for;
         let is_measured = self.driven_for > 0.8 * AVERAGING_TIME;
-        (is_at_limit && is_measured && speed < FULL_SPEED_SHARE * commanded_speed).then_some(speed)
+        // A still slower robot has a fault, which counts as a stall.
+        let is_slow = (MIN_SPEED_SHARE..FULL_SPEED_SHARE).contains(&(speed / commanded_speed));
+        (is_at_limit && is_measured && is_slow).then_some(speed)
     }
 
     fn update_speed(&mut self, estimate: &RobotEstimate, is_unobstructed: bool, now: f64) {
@@ -71,6 +74,10 @@ impl MotorMonitor {
             return;
         }
         let (last_time, last_pose) = self.last_seen.replace((now, estimate.pose)).unwrap_or((now, estimate.pose));
+        // A robot that was out of view may have been moved by hand.
+        if now - last_time > MAX_UNSEEN_TIME {
+            return;
+        }
         // Frames lag behind the reported mode, so motion counts in every mode.
         self.advance += (estimate.pose.position() - last_pose.position()).dot(Vec2::along(estimate.pose.heading));
         if is_unobstructed && estimate.mode == Mode::Driving {

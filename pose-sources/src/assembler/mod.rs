@@ -3,6 +3,7 @@
 use crate::mapping::Mapping;
 use crate::packet::{Body, Packet, PacketError};
 use crate::sender_clock::{Position, SenderClock};
+use crate::unknown_bodies::UnknownBodies;
 use jostle_shared::RobotId;
 use jostle_shared::detection::Detection;
 use jostle_shared::geometry::Pose;
@@ -38,6 +39,7 @@ pub struct PoseFrame {
 /// All times are seconds on one monotonic clock.
 pub struct Assembler {
     mapping: Mapping,
+    unknown_bodies: UnknownBodies,
     physics_engine: Option<String>,
     frame_interval: f64,
     lag: f64,
@@ -64,6 +66,7 @@ impl Assembler {
     pub fn new(mapping: Mapping, physics_engine: Option<String>, frame_interval: f64, lag: f64) -> Self {
         Self {
             mapping,
+            unknown_bodies: UnknownBodies::default(),
             physics_engine,
             frame_interval,
             lag,
@@ -76,7 +79,6 @@ impl Assembler {
         }
     }
 
-    /// After the error [`PacketError::UnknownBody`], the packet's other bodies are still used.
     pub fn handle_packet(&mut self, now: f64, packet: &Packet) -> Result<(), PacketError> {
         self.check_origin(packet)?;
         let poses = self.arena_poses(&packet.bodies)?;
@@ -101,10 +103,12 @@ impl Assembler {
         if now >= self.next_frame_at - EARLY_SHARE * self.frame_interval {
             self.gathering_since.get_or_insert(now);
         }
-        match packet.bodies.iter().find(|body| self.mapping.robot_id(body).is_none()) {
-            Some(body) => Err(PacketError::UnknownBody(label(body))),
-            None => Ok(()),
-        }
+        Ok(())
+    }
+
+    /// The source's name or number for a body that has no id in this lab, by the id that it was given.
+    pub fn unknown_body(&self, id: RobotId) -> Option<&str> {
+        self.unknown_bodies.label(id)
     }
 
     /// When a frame will be ready, unless another packet arrives first.
@@ -142,10 +146,11 @@ impl Assembler {
         }
     }
 
-    fn arena_poses(&self, bodies: &[Body]) -> Result<BTreeMap<RobotId, Pose>, PacketError> {
+    fn arena_poses(&mut self, bodies: &[Body]) -> Result<BTreeMap<RobotId, Pose>, PacketError> {
         let mut poses = BTreeMap::new();
         for body in bodies {
-            if let Some((robot, pose)) = self.mapping.robot_id(body).zip(self.mapping.arena_pose(body.pose))
+            let robot = self.mapping.robot_id(body).or_else(|| self.unknown_bodies.id_of(body));
+            if let Some((robot, pose)) = robot.zip(self.mapping.arena_pose(body.pose))
                 && poses.insert(robot, pose).is_some()
             {
                 return Err(PacketError::DuplicateRobot(robot));
@@ -167,12 +172,5 @@ impl Sample {
             (Some(own), Some(other)) => own > other,
             _ => self.captured > other.captured,
         }
-    }
-}
-
-fn label(body: &Body) -> String {
-    match (&body.name, body.id) {
-        (Some(name), _) => format!("{:?}", printable(name, MAX_NAME_CHARS)),
-        (None, id) => id.unwrap_or_default().to_string(),
     }
 }

@@ -99,10 +99,12 @@ fn simulated_and_real_poses_do_not_mix() {
 }
 
 #[test]
-fn an_unknown_body_is_reported_and_the_others_are_used() {
+fn an_unknown_body_gets_an_id_of_its_own() {
     let mut assembler = assembler();
-    assert_eq!(assembler.handle_packet(0.0, &packet(0.0, &[1, -4])), Err(PacketError::UnknownBody("-4".into())));
-    assert_eq!(assembler.poll_frame(0.0).unwrap().detections.len(), 1);
+    assembler.handle_packet(0.0, &packet(0.0, &[1, -4])).unwrap();
+    let detections = assembler.poll_frame(0.0).unwrap().detections;
+    let labels: Vec<_> = detections.iter().map(|detection| assembler.unknown_body(detection.marker)).collect();
+    assert_eq!(labels, [None, Some("-4")]);
     assert_eq!(assembler.handle_packet(1.0, &packet(1.0, &[1, 1])), Err(PacketError::DuplicateRobot(1)));
 }
 

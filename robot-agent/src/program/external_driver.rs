@@ -16,11 +16,13 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
-const ANSWER_TIMEOUT: Duration = Duration::from_millis(500);
+pub(crate) const ANSWER_TIMEOUT: Duration = Duration::from_millis(500);
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(100);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// Unchanged duties are sent at most this often, so that a flood of messages cannot fill a slow line.
 const MIN_REPEAT_INTERVAL: Duration = Duration::from_millis(15);
+/// Further commands are skipped, so that a slow driver gets the newest command and no backlog. A stop is not skipped.
+const MAX_UNANSWERED: usize = 2;
 const NOT_ANSWERED_YET: &str = "it has not answered yet";
 
 #[derive(Clone)]
@@ -148,7 +150,10 @@ impl State {
         let Some(connection) = &mut self.connection else { return Ok(()) };
         let is_repeat =
             |(wheels, at): (Wheels, Instant)| wheels == command.wheels && at.elapsed() < MIN_REPEAT_INTERVAL;
-        if connection.last_sent.is_some_and(is_repeat) {
+        let was_moving = connection.last_sent.is_some_and(|(wheels, _)| wheels != Wheels::STOPPED);
+        let is_new_stop = was_moving && command.wheels == Wheels::STOPPED;
+        let is_behind = connection.unanswered.len() >= MAX_UNANSWERED;
+        if connection.last_sent.is_some_and(is_repeat) || (is_behind && !is_new_stop) {
             return Ok(());
         }
         let now = Instant::now();

@@ -126,6 +126,8 @@ fn execute(cli: &Cli) -> Result<()> {
             if motors.driver_status().is_none() {
                 peripherals.start_hardware(&config);
             }
+            // Without this wait, the first status would report a healthy driver as faulty.
+            external_driver::await_stop(&mut motors, external_driver::ANSWER_TIMEOUT).ok();
             sd_notify::notify(&[sd_notify::NotifyState::Ready])
                 .context("cannot tell systemd that the agent is ready")?;
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

@@ -76,6 +76,10 @@ fn silent_poses_stop_the_robots_and_a_silent_driver_is_a_named_fault() {
     lab.room.state().sends_poses = true;
     lab.await_motion();
 
+    lab.room.state().robots[0].driver_delay = 0.06;
+    sleep(3.0);
+    assert!(!coordinator.output()[1].contains("motor driver fault"), "a slow driver must get no backlog");
+
     for index in 0..2 {
         lab.room.state().robots[index].is_frozen = true;
         coordinator.await_text(&format!("robot {} has a motor driver fault", index + 1));

@@ -38,12 +38,12 @@ fn udp_poses_are_mapped_and_each_kind_of_bad_packet_is_named() {
         console.state()["robots"][0]["visible"] == true
     });
     for (socket, bad, cause) in [
-        (&stranger, packet(json!("red"), 4.9), "comes from 127.0.0.2"),
+        (&stranger, packet(json!("red"), 4.9), "packet from 127.0.0.2"),
         (&sender, json!({"v": 2, "poses": []}), "version 2"),
         (&sender, json!({"v": 1, "poses": [{"id": 2, "x": "far"}]}), "malformed"),
         (&sender, json!({"v": 1, "age": 5, "poses": []}), "5.00 s old"),
         (&sender, json!({"v": 1, "physics_engine": "mujoco", "poses": []}), "physics engine"),
-        (&sender, packet(json!("blue"), 4.9), "poses.names"),
+        (&sender, packet(json!("blue"), 4.9), "counts as robot 65000"),
         (&sender, packet(json!(2), 420.0), "outside the walls"),
     ] {
         wait_until(cause, || {

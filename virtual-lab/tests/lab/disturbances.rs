@@ -73,6 +73,16 @@ fn a_carried_robot_spoils_the_trial() {
 }
 
 #[test]
+fn a_robot_that_is_carried_slowly_is_not_called_miswired() {
+    for seed in 0..24 {
+        let mut harness = mid_trial(&typical(1), seed);
+        let carry_to = Some(free_point(&harness, 0.7));
+        harness.rig.room.disturb(Disturbance { carry_to, carry_time: 7.0, ..of_robot_1() });
+        await_motion_fault(&mut harness, "carried", 7.0, &format!("seed {seed}"));
+    }
+}
+
+#[test]
 fn a_carried_robot_is_found_when_frames_come_slower_than_configured() {
     for seed in SEEDS {
         let spec = typical(1);

@@ -51,7 +51,7 @@ impl ObservedFrames {
     pub(super) fn poses_finding(&self, config: &Config, diagnostics: &[Diagnostic]) -> Finding {
         let measurements = format!("{:.0} packets/s, used as {}", self.packet_rate, self.text());
         let concerns_source =
-            |diagnostic: &&Diagnostic| matches!(diagnostic, Diagnostic::CameraFailed(_) | Diagnostic::PacketDropped(_));
+            |diagnostic: &&Diagnostic| matches!(diagnostic, Diagnostic::CameraFailed(_) | Diagnostic::PoseWarning(_));
         let mut problems: Vec<String> = diagnostics.iter().filter(concerns_source).map(ToString::to_string).collect();
         if problems.is_empty() && self.is_too_slow(config) {
             let rate = config.frame_rate();
