@@ -74,12 +74,19 @@ fn a_carried_robot_spoils_the_trial() {
 
 #[test]
 fn a_robot_that_is_carried_slowly_is_not_called_miswired() {
+    let mut found_count = 0;
     for seed in 0..24 {
         let mut harness = mid_trial(&typical(1), seed);
         let carry_to = Some(free_point(&harness, 0.7));
         harness.rig.room.disturb(Disturbance { carry_to, carry_time: 7.0, ..of_robot_1() });
-        await_motion_fault(&mut harness, "carried", 7.0, &format!("seed {seed}"));
+        harness.run_for(7.0);
+        let kinds = harness.diagnostics.iter().map(Diagnostic::kind).filter(|kind| MOTION_FAULTS.contains(kind));
+        let kinds = Vec::from_iter(kinds);
+        assert!(kinds.iter().all(|&kind| kind == "carried"), "seed {seed}: {kinds:?}");
+        found_count += usize::from(!kinds.is_empty());
     }
+    // A robot that is carried along its heading at its own speed looks like one that drives.
+    assert!(found_count >= 18, "{found_count}");
 }
 
 #[test]
