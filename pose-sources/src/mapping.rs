@@ -5,8 +5,9 @@ use jostle_shared::RobotId;
 use jostle_shared::geometry::{Pose, Vec2, wrap_angle};
 use std::collections::BTreeMap;
 
-/// Agents refuse larger coordinates. Some trackers give such a value for a body that they have lost.
-const MAX_COORDINATE: f64 = 900.0;
+/// Some trackers give a larger coordinate for a body that they have lost. A position in millimetres is kept, so that
+/// the lab can report it.
+const MAX_COORDINATE: f64 = 100_000.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Mapping {

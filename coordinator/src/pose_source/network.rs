@@ -131,6 +131,13 @@ impl<R: Receiver> PoseSource for NetworkSource<R> {
                 break;
             }
         }
+        if let Some(robot) = self.assembler.take_heading_jump() {
+            let remedy = "check that headings are in radians, and that the body's markers are not symmetric";
+            self.report(
+                format!("the heading of robot {robot} jumps, so some of its poses are left out; {remedy}"),
+                inbox,
+            );
+        }
         let now = inbox.now();
         if let Some(frame) = self.assembler.poll_frame(now) {
             self.last_view_at = Some(now);

@@ -6,7 +6,7 @@ use crate::sender_clock::{Position, SenderClock};
 use crate::unknown_bodies::UnknownBodies;
 use jostle_shared::RobotId;
 use jostle_shared::detection::Detection;
-use jostle_shared::geometry::Pose;
+use jostle_shared::geometry::{Pose, wrap_angle};
 use jostle_shared::text::printable;
 use std::collections::BTreeMap;
 
@@ -23,6 +23,10 @@ const GATHERING_TIME: f64 = 0.004;
 const MAX_SKEW: f64 = 0.1;
 /// A robot is no longer expected in a frame once it has had no pose for this long.
 const EXPECTED_FOR: f64 = 0.3;
+/// A tracker can turn a symmetric body round for a frame. A larger change of heading than this angle plus this rate
+/// allows is such an error. A change that lasts is accepted within 0.25 s.
+const MAX_HEADING_STEP: f64 = 0.8;
+const MAX_TURN_RATE: f64 = 10.0;
 const MAX_NAME_CHARS: usize = 60;
 
 /// The poses that arrived since the previous frame.
@@ -51,6 +55,7 @@ pub struct Assembler {
     /// When the first packet for the due frame arrived.
     gathering_since: Option<f64>,
     last_captured: f64,
+    heading_jump: Option<RobotId>,
 }
 
 struct Sample {
@@ -76,6 +81,7 @@ impl Assembler {
             next_frame_at: f64::NEG_INFINITY,
             gathering_since: None,
             last_captured: f64::NEG_INFINITY,
+            heading_jump: None,
         }
     }
 
@@ -91,9 +97,15 @@ impl Assembler {
         let mut is_used = poses.is_empty() && position != Position::NotNewer;
         for (robot, pose) in poses {
             let sample = Sample { pose, sequence: packet.sequence, captured, arrived: now, is_unused: true };
-            if self.robots.get(&robot).is_none_or(|known| sample.is_newer_than(known)) {
+            let known = self.robots.get(&robot);
+            if known.is_some_and(|known| !sample.is_newer_than(known)) {
+                continue;
+            }
+            is_used = true;
+            if known.is_some_and(|known| sample.jumps_from(known)) {
+                self.heading_jump = Some(robot);
+            } else {
                 self.robots.insert(robot, sample);
-                is_used = true;
             }
         }
         if !is_used {
@@ -109,6 +121,11 @@ impl Assembler {
     /// The source's name or number for a body that has no id in this lab, by the id that it was given.
     pub fn unknown_body(&self, id: RobotId) -> Option<&str> {
         self.unknown_bodies.label(id)
+    }
+
+    /// A robot whose pose has been left out since the last call, because its heading jumped.
+    pub fn take_heading_jump(&mut self) -> Option<RobotId> {
+        self.heading_jump.take()
     }
 
     /// When a frame will be ready, unless another packet arrives first.
@@ -167,6 +184,11 @@ impl Assembler {
 }
 
 impl Sample {
+    fn jumps_from(&self, earlier: &Self) -> bool {
+        let max_turn = MAX_HEADING_STEP + MAX_TURN_RATE * (self.captured - earlier.captured).abs();
+        wrap_angle(self.pose.heading - earlier.pose.heading).abs() > max_turn
+    }
+
     fn is_newer_than(&self, other: &Self) -> bool {
         match (self.sequence, other.sequence) {
             (Some(own), Some(other)) => own > other,

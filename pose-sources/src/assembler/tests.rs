@@ -108,6 +108,18 @@ fn an_unknown_body_gets_an_id_of_its_own() {
     assert_eq!(assembler.handle_packet(1.0, &packet(1.0, &[1, 1])), Err(PacketError::DuplicateRobot(1)));
 }
 
+#[test]
+fn a_brief_flip_of_the_heading_is_left_out_and_a_lasting_one_is_accepted() {
+    let flipped = |time: f64| {
+        let mut packet = packet(time, &[1]);
+        packet.bodies[0].pose.heading = if (0.5..0.55).contains(&time) || time > 1.0 { 3.0 } else { 0.0 };
+        (time, packet)
+    };
+    let frames = frames(capture_times(30.0, 2.0).map(flipped).collect());
+    let is_flipped = |frame: &&PoseFrame| frame.detections.iter().any(|found| found.pose.heading > 1.0);
+    assert!((1.0..1.3).contains(&frames.iter().find(is_flipped).unwrap().captured));
+}
+
 proptest! {
     #[test]
     fn no_pose_goes_back_in_time_however_packets_are_delayed(delays in prop::collection::vec(0.0..0.25f64, 240)) {

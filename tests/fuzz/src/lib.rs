@@ -38,7 +38,7 @@ pub fn driver_answers(bytes: &[u8]) {
     }
 }
 
-/// Asserts that the frames are in order, are recent, and have poses that an agent accepts.
+/// Asserts that the frames are in order, are recent, and have finite poses.
 fn assemble(bytes: &[u8], mut parse: impl FnMut(f64, &[u8]) -> Option<Packet>) {
     let mapping = Mapping { rotation: 0.5, names: [("red".into(), 1)].into(), ..Mapping::default() };
     let mut assembler = Assembler::new(mapping, None, 1.0 / 30.0, 0.0);
@@ -52,7 +52,7 @@ fn assemble(bytes: &[u8], mut parse: impl FnMut(f64, &[u8]) -> Option<Packet>) {
         assert!((now - 1.0..=now).contains(&frame.captured));
         last_captured = frame.captured;
         for detection in frame.detections {
-            assert!(detection.pose.position().length() < 1000.0);
+            assert!(detection.pose.position().length().is_finite());
             assert!(detection.pose.heading.abs() <= std::f64::consts::PI);
         }
     }
