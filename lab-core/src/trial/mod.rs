@@ -25,8 +25,8 @@ use std::task::Poll;
 
 pub(crate) enum Trial {
     Running(Box<RunningTrial>),
-    Closing(Summary),
-    Closed(Summary),
+    Closing(Box<Summary>),
+    Closed(Box<Summary>),
 }
 
 impl Trial {
@@ -46,7 +46,7 @@ impl Trial {
                     state.hold_all(frame);
                     state.set_activity(Activity::TrialOver);
                     state.emit(Output::TrialEnded(Box::new(summary.clone())));
-                    *self = Self::Closing(summary);
+                    *self = Self::Closing(Box::new(summary));
                 }
                 Poll::Pending
             }

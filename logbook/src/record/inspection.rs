@@ -33,7 +33,7 @@ pub struct Damage {
 
 enum ChecksumScan {
     /// The file is closed, and matching checksums cover all of it.
-    Intact(Option<Summary>),
+    Intact(Box<Option<Summary>>),
     Inconclusive,
 }
 
@@ -66,7 +66,7 @@ pub fn read_info(path: &Path) -> Result<RecordInfo, RecordError> {
         .with_validate_summary_section_crc(true);
     let mut source = McapSource::open(path, options)?;
     let scan_error = match scan_checksums(&mut source) {
-        Ok(ChecksumScan::Intact(summary)) => return Ok(RecordInfo::intact(spec, summary)),
+        Ok(ChecksumScan::Intact(summary)) => return Ok(RecordInfo::intact(spec, *summary)),
         Ok(ChecksumScan::Inconclusive) if was_closed && !source.has_ended => {
             Some("one of its length fields is wrong".into())
         }
@@ -134,7 +134,11 @@ fn scan_checksums(source: &mut McapSource) -> Result<ChecksumScan, Box<dyn Error
             _ => {}
         }
     }
-    Ok(if source.has_ended && has_checksum { ChecksumScan::Intact(summary) } else { ChecksumScan::Inconclusive })
+    Ok(if source.has_ended && has_checksum {
+        ChecksumScan::Intact(Box::new(summary))
+    } else {
+        ChecksumScan::Inconclusive
+    })
 }
 
 fn has_magic_at(path: &Path, position: SeekFrom) -> io::Result<bool> {
