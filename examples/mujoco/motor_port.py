@@ -33,7 +33,9 @@ class MotorPort:
         try:
             while line := await reader.readline():
                 left, right, expiry = self.parse_command(line)
-                self.physics.drive(robot, left, right, until=self.clock() + expiry)
+                # Without this step, a command would act in the past whenever the simulation is behind the clock.
+                self.physics.advance_to(self.clock())
+                self.physics.drive(robot, left, right, until=self.physics.time + expiry)
                 writer.write(b"%.2f\n" % self.lab.full_battery)
         finally:
             self.physics.drive(robot, 0.0, 0.0, until=0.0)

@@ -24,6 +24,7 @@ class Physics:
         self.floor = self.model.geom("floor").id
         self.motor_inputs = self.data.ctrl.reshape(-1, 2)
         self.expiry_times = np.zeros(len(lab.ids))
+        self.touching_geoms: set[tuple[int, int]] = set()
 
     @property
     def time(self) -> float:
@@ -35,15 +36,17 @@ class Physics:
         self.motor_inputs[index] = (left, right)
         self.expiry_times[index] = until
 
-    def advance_to(self, time: float) -> set[tuple[str, str]]:
-        """Returns the names of the robots and walls that touched in any step, in pairs."""
-        touching: set[tuple[int, int]] = set()
+    def advance_to(self, time: float) -> None:
         while self.time < time:
             self.motor_inputs[self.expiry_times <= self.time] = 0.0
             mujoco.mj_step(self.model, self.data)
             pairs = self.data.contact.geom
             # MuJoCo lists a plane first in its pair.
-            touching.update(map(tuple, pairs[pairs[:, 0] != self.floor].tolist()))
+            self.touching_geoms.update(map(tuple, pairs[pairs[:, 0] != self.floor].tolist()))
+
+    def take_contacts(self) -> set[tuple[str, str]]:
+        """Returns the names of the robots and walls that have touched since the last call, in pairs."""
+        touching, self.touching_geoms = self.touching_geoms, set()
         return {(self.model.geom(first).name, self.model.geom(second).name) for first, second in touching}
 
     def poses(self) -> list[Pose]:

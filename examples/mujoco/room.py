@@ -17,9 +17,6 @@ from motor_port import MotorPort
 from physics import Physics, Pose
 from state_log import StateLog
 
-# Seconds between updates of the simulation. A motor command takes effect up to this much too early.
-UPDATE_PERIOD = 0.01
-
 
 class Room:
     def __init__(self, lab: LabConfig, physics: Physics, log: StateLog | None) -> None:
@@ -38,22 +35,13 @@ class Room:
         frame_period = 1 / self.lab.pose_rate
         while True:
             # A late frame is not made up for, because the coordinator uses only the newest poses.
-            frame_time = (self.clock() // frame_period + 1) * frame_period
-            contacts = await self.simulate_until(frame_time)
+            await asyncio.sleep(frame_period - self.clock() % frame_period)
+            self.physics.advance_to(self.clock())
             poses = self.physics.poses()
+            contacts = self.physics.take_contacts()
             self.send_poses(poses)
             if self.log:
                 self.log.write(self.start_unix + self.physics.time, poses, contacts)
-
-    async def simulate_until(self, end: float) -> set[tuple[str, str]]:
-        """Keeps the simulation level with the clock, and returns the contacts."""
-        contacts: set[tuple[str, str]] = set()
-        while True:
-            await asyncio.sleep(min(UPDATE_PERIOD, end - self.clock()))
-            now = self.clock()
-            contacts |= self.physics.advance_to(now)
-            if now >= end:
-                return contacts
 
     def send_poses(self, poses: list[Pose]) -> None:
         packet = {

@@ -14,9 +14,11 @@ DRIVER_PROTOCOLS = {"small-robots": 1, "large-robots": 2}
 ROBOTS = [1, 2, 3, 4, 5]
 # A robot may still roll for this many seconds after a trial's last frame.
 STOPPING_TIME = 0.5
-# Two bodies that touch again within this many seconds have not separated.
-CONTACT_GAP = 1.0
-# Records round metres and radians to four decimals.
+# A trial can leave a robot against a wall or another robot. Placement has this many seconds to separate them.
+SEPARATION_TIME = 5.0
+# The true angle is zero. A record's headings include the angle that calibration measured.
+MAX_MARKER_ANGLE = 0.02
+# Records round metres to four decimals.
 ROUNDING_MARGIN = 0.0002
 # A record's times are estimates from arrival times, so a busy machine can shift them by this many seconds.
 TIME_MARGIN = 0.1
@@ -80,7 +82,7 @@ def distances(poses, x, y):
 def test_calibration_finds_each_robot_facing_forward_and_correctly_wired(lab):
     robots = pd.json_normalize(lab.calibration["robots"])
     assert list(robots.id) == ROBOTS
-    assert robots.marker_angle.abs().max() < 0.1
+    assert robots.marker_angle.abs().max() < MAX_MARKER_ANGLE
     assert not robots[["drive.swap", "drive.invert_left", "drive.invert_right"]].any(axis=None)
 
 
@@ -94,12 +96,13 @@ def test_the_records_are_marked_as_simulated(lab):
 
 
 def test_no_contact_begins_during_calibration_or_placement(lab):
-    # Robots may touch in a trial, and such a contact can last into the next placement.
-    gaps = lab.contacts.groupby(["first", "second"]).time.diff()
-    new_contacts = lab.contacts[gaps.isna() | (gaps > CONTACT_GAP)]
+    contacts = lab.contacts.set_index(["first", "second"])
     for _, times in lab.poses.groupby("trial_id").time:
-        new_contacts = new_contacts[~new_contacts.time.between(times.min(), times.max() + STOPPING_TIME)]
-    assert new_contacts.empty, new_contacts
+        in_trial = contacts.time.between(times.min(), times.max() + STOPPING_TIME)
+        touched_in_trial = contacts.index.isin(contacts.index[in_trial])
+        until_separated = contacts.time.between(times.min(), times.max() + SEPARATION_TIME)
+        contacts = contacts[~(touched_in_trial & until_separated)]
+    assert contacts.empty, contacts
 
 
 def test_spare_robots_park_outside_the_goal_area(lab):
@@ -115,7 +118,7 @@ def test_recorded_poses_are_mujocos_poses(lab):
     matches = []
     for pose, true_poses in true_poses_near(lab, lab.poses[lab.poses.seen]):
         same_position = distances(true_poses, pose.x, pose.y) < ROUNDING_MARGIN
-        same_heading = np.cos(true_poses.heading - pose.heading) > np.cos(ROUNDING_MARGIN)
+        same_heading = np.cos(true_poses.heading - pose.heading) > np.cos(MAX_MARKER_ANGLE)
         matches.append((same_position & same_heading).any())
     assert len(matches) > 1000
     # A stall of the machine can shift a few frames by more than the margin.
