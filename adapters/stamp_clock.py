@@ -6,6 +6,9 @@ import math
 RESTART_DELAY = 0.5
 # The fastest rate, in s/s, at which the publisher's clock may fall behind the local clock.
 MAX_DRIFT = 0.001
+# If all messages seem later than this for STEP_DELAY, the publisher's clock was stepped back.
+MAX_LASTING_DELAY = 0.03
+STEP_DELAY = 1.0
 
 
 class StampClock:
@@ -22,6 +25,7 @@ class StampClock:
         self.last_arrival = -math.inf
         self.last_older_stamp = math.inf
         self.older_since = math.inf
+        self.last_prompt_arrival = math.inf
 
     def capture_time(self, stamp: float, arrival: float, publisher: int) -> float:
         """Returns the capture time on the clock of `arrival`. Raises ValueError if the message must be dropped."""
@@ -36,6 +40,10 @@ class StampClock:
             self.offset = math.inf
         drift = MAX_DRIFT * (arrival - self.last_arrival)
         self.offset = min(self.offset + drift, arrival - stamp)
+        if arrival - self.last_prompt_arrival > STEP_DELAY and arrival - self.last_arrival < RESTART_DELAY:
+            self.offset = arrival - stamp
+        if arrival - stamp - self.offset < MAX_LASTING_DELAY:
+            self.last_prompt_arrival = arrival
         self.publisher = publisher
         self.last_stamp = stamp
         self.last_arrival = arrival

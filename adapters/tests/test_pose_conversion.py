@@ -59,6 +59,11 @@ def test_a_delayed_message_keeps_its_capture_time() -> None:
     assert capture_times([50, 50.01, 50.02, 50.375]) == [0, 0.01, 0.02, 0.375]
 
 
+def test_a_small_step_back_is_followed_within_two_seconds() -> None:
+    stamps = [50 + index / 8 - (0.25 if index > 3 else 0) for index in range(17)]
+    assert capture_times(stamps)[-1] == 2
+
+
 def test_a_slightly_slow_clock_does_not_accumulate_delay() -> None:
     assert capture_times([50 + 0.9995 * index / 8 for index in range(8001)])[-1] == 1000
 

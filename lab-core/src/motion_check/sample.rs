@@ -10,7 +10,7 @@ pub(crate) struct Sample {
     /// When the lab handled the detection. The mode, the aim and the duties refer to this time.
     pub now: f64,
     pub pose: Pose,
-    /// Whether the agent's statuses are arriving. If not, its motors may be doing anything.
+    /// Whether the agent's statuses are arriving. If not, its motors may be doing anything, and no check gives a verdict.
     pub is_reporting: bool,
     pub mode: Mode,
     /// The direction in which the robot wants to travel.

@@ -49,13 +49,18 @@ pub struct Assembler {
     lag: f64,
     clock: SenderClock,
     robots: BTreeMap<RobotId, Sample>,
-    /// The newest capture time, and the latest arrival time, of the packets that no frame has used yet.
-    pending: Option<(f64, f64)>,
+    pending: Option<Pending>,
     next_frame_at: f64,
     /// When the first packet for the due frame arrived.
     gathering_since: Option<f64>,
     last_captured: f64,
     heading_jump: Option<RobotId>,
+}
+
+/// The packets that no frame has used yet.
+struct Pending {
+    newest_capture: f64,
+    latest_arrival: f64,
 }
 
 struct Sample {
@@ -86,7 +91,7 @@ impl Assembler {
     }
 
     pub fn handle_packet(&mut self, now: f64, packet: &Packet) -> Result<(), PacketError> {
-        self.check_origin(packet)?;
+        self.check_physics_engine(packet)?;
         let poses = self.arena_poses(&packet.bodies)?;
         let position = packet.sequence.map_or(Position::Newest, |sequence| self.clock.handle_sequence(now, sequence));
         if position == Position::Restarted {
@@ -111,7 +116,8 @@ impl Assembler {
         if !is_used {
             return Err(PacketError::OutOfOrder);
         }
-        self.pending = Some((self.pending.map_or(captured, |(newest, _)| newest.max(captured)), now));
+        let newest_capture = self.pending.as_ref().map_or(captured, |pending| pending.newest_capture.max(captured));
+        self.pending = Some(Pending { newest_capture, latest_arrival: now });
         if now >= self.next_frame_at - EARLY_SHARE * self.frame_interval {
             self.gathering_since.get_or_insert(now);
         }
@@ -140,7 +146,8 @@ impl Assembler {
             return None;
         }
         self.gathering_since = None;
-        let (captured, received) = self.pending.take().filter(|&(captured, _)| captured > self.last_captured)?;
+        let Pending { newest_capture: captured, latest_arrival: received } =
+            self.pending.take().filter(|pending| pending.newest_capture > self.last_captured)?;
         self.last_captured = captured;
         self.next_frame_at = (self.next_frame_at + self.frame_interval).max(since + self.frame_interval / 2.0);
         let mut detections = Vec::new();
@@ -154,7 +161,7 @@ impl Assembler {
     }
 
     /// Keeps simulated poses out of a real lab, and real poses out of a simulated one.
-    fn check_origin(&self, packet: &Packet) -> Result<(), PacketError> {
+    fn check_physics_engine(&self, packet: &Packet) -> Result<(), PacketError> {
         match (&packet.physics_engine, &self.physics_engine) {
             (None, None) => Ok(()),
             (Some(sent), Some(expected)) if sent.eq_ignore_ascii_case(expected) => Ok(()),

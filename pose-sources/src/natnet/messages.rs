@@ -49,7 +49,7 @@ pub struct ServerInfo {
 pub struct Frame {
     pub number: i32,
     pub bodies: Vec<RigidBody>,
-    /// The server's clock at the middle of the exposure, and when it sent the frame. The second is not the lower.
+    /// The server's clock at the middle of the exposure, and then its clock when it sent the frame.
     pub ticks: Option<(u64, u64)>,
 }
 

@@ -84,7 +84,7 @@ impl Motors for ExternalDriver {
         Ok(())
     }
 
-    /// A real robot's agent says nothing here, because the same address could be a virtual lab's motor port.
+    /// Returns `None` for `--driver`, and not `Real`, because the address could be a virtual lab's motor port.
     /// A virtual lab refuses such an agent unless its own motor port shows that agent's connection.
     fn body(&self) -> Option<RobotKind> {
         lock(&self.0).settings.is_virtual.then_some(RobotKind::Virtual)
