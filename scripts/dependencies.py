@@ -40,6 +40,7 @@ KNOWN_DUPLICATES = {
     " rustls-native-certs rustls-webpki socket2 syn sync_wrapper tokio-rustls webpki-roots",
     "mqtt5": "block-buffer cpufeatures crypto-common digest rand_core",
     "rumqttc": "flume",
+    "serialport": "bitflags",
     "dodgy_2d": "rand",
 }
 PLATFORMS = ["--target=x86_64-unknown-linux-gnu", "--target=aarch64-unknown-linux-gnu"]

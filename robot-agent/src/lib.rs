@@ -3,6 +3,10 @@
 #![forbid(unsafe_code)]
 
 mod compat;
+// Only the program and the fuzz targets use this module.
+#[cfg(feature = "service")]
+#[doc(hidden)]
+pub mod line_protocol;
 mod pilot;
 #[cfg(feature = "service")]
 pub mod service;

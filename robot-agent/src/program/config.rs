@@ -1,12 +1,12 @@
 //! Loads and validates `agent.toml`. The example in `deploy/` explains each key.
 
 use crate::driver_address::DriverAddress;
-use crate::line_protocol::Protocol;
 use anyhow::{Context, Result, ensure};
 use jostle_link::BrokerAddress;
 use jostle_shared::RobotId;
 use jostle_shared::limits::within;
 use jostle_shared::text::{check_version, decode, parse_toml, read_settings};
+use robot_agent::line_protocol::Protocol;
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 

@@ -5,10 +5,10 @@
 
 use crate::board::SharedVoltage;
 use crate::driver_address::DriverAddress;
-use crate::line_protocol::{Answer, AnswerReader, Protocol};
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{DriverStatus, RobotKind};
+use robot_agent::line_protocol::{Answer, AnswerReader, Protocol};
 use robot_agent::service::{MotorCommand, Motors};
 use std::collections::VecDeque;
 use std::fs::File;

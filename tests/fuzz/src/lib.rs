@@ -1,13 +1,8 @@
 //! Fuzz targets. Each feeds arbitrary bytes to a parser and to the code behind it, and checks what comes out.
 
-// The agent's program has no library that exports this module.
-#[allow(dead_code)]
-#[path = "../../../robot-agent/src/program/line_protocol.rs"]
-mod line_protocol;
-
 use jostle_pose_sources::natnet::{Client, UpAxis};
 use jostle_pose_sources::{Assembler, Mapping, Packet};
-use line_protocol::{Answer, AnswerReader};
+use robot_agent::line_protocol::{Answer, AnswerReader};
 
 /// Splits an input into datagrams.
 const SEPARATOR: u8 = 0xfe;

@@ -1,19 +1,19 @@
 //! The lines that the agent exchanges with an external motor driver. `docs/motor-drivers.md` describes them.
 
+use crate::service::MotorCommand;
 use jostle_shared::RobotId;
 use jostle_shared::rounded;
 use jostle_shared::text::printable;
-use robot_agent::service::MotorCommand;
 
 /// The limit for a line, including its end.
-pub(crate) const MAX_LINE_BYTES: usize = 256;
+const MAX_LINE_BYTES: usize = 256;
 const MAX_ERROR_CHARS: usize = 200;
 const MAX_VOLTS: f64 = 1000.0;
 
 /// A version of the protocol.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
 #[serde(try_from = "u8")]
-pub(crate) enum Protocol {
+pub enum Protocol {
     #[default]
     Duties = 1,
     Velocity = 2,
@@ -21,7 +21,7 @@ pub(crate) enum Protocol {
 
 /// A driver's answer to one command.
 #[derive(Debug, PartialEq)]
-pub(crate) enum Answer {
+pub enum Answer {
     /// The driver has applied the command. It may add the battery's voltage.
     Applied(Option<f64>),
     Error(String),
@@ -29,7 +29,7 @@ pub(crate) enum Answer {
 
 /// Splits a driver's output into answers. Other lines are ignored, such as a microcontroller's start-up messages.
 #[derive(Default)]
-pub(crate) struct AnswerReader {
+pub struct AnswerReader {
     line: Vec<u8>,
     is_overlong: bool,
     /// The latest line that was no answer.
@@ -37,11 +37,11 @@ pub(crate) struct AnswerReader {
 }
 
 impl Protocol {
-    pub(crate) fn greeting(self, robot: RobotId) -> String {
+    pub fn greeting(self, robot: RobotId) -> String {
         format!("jostle-motors {} {robot}\n", self as u8)
     }
 
-    pub(crate) fn command_line(self, command: &MotorCommand) -> String {
+    pub fn command_line(self, command: &MotorCommand) -> String {
         // Adding 0.0 turns -0.0 into 0.0.
         let short = |value: f64| rounded(value, 4) + 0.0;
         match self {
@@ -67,7 +67,7 @@ impl TryFrom<u8> for Protocol {
 
 impl AnswerReader {
     /// Returns the answers that these bytes complete.
-    pub(crate) fn read(&mut self, bytes: &[u8]) -> Vec<Answer> {
+    pub fn read(&mut self, bytes: &[u8]) -> Vec<Answer> {
         let mut answers = Vec::new();
         for &byte in bytes {
             if byte == b'\n' {
