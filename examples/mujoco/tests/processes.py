@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
-from types import SimpleNamespace
 
 EXAMPLE = Path(__file__).resolve().parents[1]
 REPOSITORY = EXAMPLE.parents[1]
@@ -40,12 +39,13 @@ def write_lab(folder, lab):
 
 @contextlib.contextmanager
 def running_room(folder, *flags):
+    """Yields the number of the motor port."""
     command = [sys.executable, EXAMPLE / "room.py", "lab.toml", *flags]
     with subprocess.Popen(command, cwd=folder, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True) as room:
         try:
             first_line = room.stdout.readline()
             assert first_line, "the room did not start"
-            yield SimpleNamespace(pid=room.pid, motor_port=int(first_line.rsplit(":", 1)[1]))
+            yield int(first_line.rsplit(":", 1)[1])
         finally:
             room.terminate()
     assert room.returncode == 0

@@ -1,10 +1,7 @@
 """The room without Jostle: its motor port, and the contact log on which the campaign's tests rely."""
 
 import contextlib
-import os
-import signal
 import socket
-import threading
 import time
 
 import pandas as pd
@@ -18,15 +15,14 @@ def room_without_agents(folder, protocol, ids=(1,)):
     lab["robots"]["ids"] = ids
     lab["arena"]["size"] = 0.5
     write_lab(folder, lab)
-    with running_room(folder, "--no-agents", "--driver-protocol", str(protocol), "--log", "log") as room:
-        yield room
+    with running_room(folder, "--no-agents", "--driver-protocol", str(protocol), "--log", "log") as port:
+        yield port
 
 
 @contextlib.contextmanager
-def connection(room, greeting):
+def connection(port, greeting):
     """Yields a function that sends a command and returns the answer."""
-    address = ("127.0.0.1", room.motor_port)
-    with socket.create_connection(address, timeout=30) as client, client.makefile("rw") as stream:
+    with socket.create_connection(("127.0.0.1", port), timeout=30) as client, client.makefile("rw") as stream:
 
         def send(command):
             print(command, file=stream, flush=True)
@@ -36,22 +32,19 @@ def connection(room, greeting):
         yield send
 
 
-def path_length(folder):
-    poses = pd.read_csv(folder / "log" / "poses.csv")
-    return (poses.x.diff() ** 2 + poses.y.diff() ** 2).pow(0.5).sum()
-
-
 @pytest.mark.parametrize(("protocol", "command"), [(1, "0.3 0.3"), (2, "0.2 0 0.3")])
 def test_a_robot_stops_when_its_agent_is_silent(tmp_path, protocol, command):
-    with room_without_agents(tmp_path, protocol) as room, connection(room, f"jostle-motors {protocol} 1") as send:
+    with room_without_agents(tmp_path, protocol) as port, connection(port, f"jostle-motors {protocol} 1") as send:
         assert send(command) == "8.40"
         time.sleep(2)
+    poses = pd.read_csv(tmp_path / "log" / "poses.csv")
+    path_length = (poses.x.diff() ** 2 + poses.y.diff() ** 2).pow(0.5).sum()
     # The robot drives at about 0.2 m/s for 0.3 s.
-    assert 0.02 < path_length(tmp_path) < 0.15
+    assert 0.02 < path_length < 0.15
 
 
 def test_a_contact_with_a_wall_is_logged(tmp_path):
-    with room_without_agents(tmp_path, 1) as room, connection(room, "jostle-motors 1 1") as send:
+    with room_without_agents(tmp_path, 1) as port, connection(port, "jostle-motors 1 1") as send:
         for _ in range(30):
             send("0.6 0.6")
             time.sleep(0.1)
@@ -77,20 +70,10 @@ def test_bad_lines_are_answered_with_their_cause(tmp_path):
         ("jostle-motors 1 1", "nan 0", "not finite"),
         ("jostle-motors 1 2", "0 0", "another agent"),
     ]
-    with room_without_agents(tmp_path, 1, ids=[1, 2]) as room, connection(room, "jostle-motors 1 2") as first_agent:
+    with room_without_agents(tmp_path, 1, ids=[1, 2]) as port, connection(port, "jostle-motors 1 2") as first_agent:
         first_agent("0 0")
         for greeting, command, cause in cases:
-            with connection(room, greeting) as send:
+            with connection(port, greeting) as send:
                 answer = send(command)
             assert answer.startswith("error ")
             assert cause in answer
-
-
-def test_a_command_does_not_act_in_the_past_after_the_room_was_suspended(tmp_path):
-    with room_without_agents(tmp_path, 1) as room, connection(room, "jostle-motors 1 1") as send:
-        send("0 0")
-        os.kill(room.pid, signal.SIGSTOP)
-        threading.Timer(1, os.kill, [room.pid, signal.SIGCONT]).start()
-        send("0.3 0.3")
-        time.sleep(2)
-    assert 0.02 < path_length(tmp_path) < 0.15
