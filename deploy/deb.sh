@@ -97,6 +97,7 @@ else
     install_file 644 lab.toml usr/share/jostle/coordinator/lab.toml
     install_file 644 examples/paper-campaign.toml usr/share/jostle/coordinator/paper.toml
     install_file 644 deploy/mosquitto/jostle.conf usr/share/jostle/mosquitto/jostle.conf
+    install_file 644 deploy/mosquitto/jostle-tls.conf usr/share/jostle/mosquitto/jostle-tls.conf
     install_file 644 deploy/mosquitto/jostle.acl usr/share/jostle/mosquitto/jostle.acl
     install_file 644 systemd/jostle-campaign@.service lib/systemd/system/jostle-campaign@.service
 fi

@@ -45,6 +45,14 @@
       no_log: true
       notify: Restart the agent
 
+    - name: Install the certificate of the lab's authority
+      ansible.builtin.copy:
+        src: "{{ ca_file }}"
+        dest: /etc/jostle/ca.crt
+        mode: "0644"
+      when: ca_file is defined
+      notify: Restart the agent
+
     - name: Write the robot's configuration
       ansible.builtin.template:
         src: agent.toml.j2

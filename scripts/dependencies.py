@@ -37,7 +37,7 @@ ALLOWED_LICENCES = {
 # Crates that are built in several versions. Each key is the dependency that requires the older versions.
 KNOWN_DUPLICATES = {
     "influxdb2": "base64 getrandom http http-body hyper hyper-rustls openssl-probe parking_lot parking_lot_core rustls"
-    " rustls-native-certs rustls-webpki socket2 syn sync_wrapper tokio-rustls webpki-roots",
+    " rustls-native-certs rustls-pemfile rustls-webpki socket2 syn sync_wrapper tokio-rustls webpki-roots",
     "mqtt5": "block-buffer cpufeatures crypto-common digest rand_core",
     "rumqttc": "flume",
     "serialport": "bitflags",

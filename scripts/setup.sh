@@ -64,7 +64,7 @@ case $1 in
         install_rust
         ;;
     test)
-        install_packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg poppler-utils gstreamer1.0-plugins-base systemd strace fakeroot
+        install_packages mosquitto influxdb chromium chromium-driver chromium-sandbox ffmpeg openssl poppler-utils gstreamer1.0-plugins-base systemd strace fakeroot
         install_python_tools tests/requirements.txt
         install_python_tools adapters/requirements.txt
         install_python_tools examples/mujoco/requirements.txt

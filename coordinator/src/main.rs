@@ -6,9 +6,11 @@ mod config;
 mod console;
 mod driver;
 mod inbox;
+mod notify;
 mod output;
 mod pose_source;
 mod rig;
+mod server_certificate;
 mod session;
 mod shared_state;
 mod signals;
@@ -54,6 +56,7 @@ enum Command {
     Calibrate(Calibrate),
     Doctor(doctor::Args),
     Passwords(passwords::Args),
+    Certificates(certificates::Args),
     Bench(bench::Args),
     /// Writes a GStreamer pipeline's frames to standard output. The coordinator starts this command itself.
     #[command(name = camera::GSTREAMER_COMMAND, hide = true)]
@@ -91,10 +94,12 @@ fn main() {
         Command::Calibrate(Calibrate::Robots(args)) => calibrate_robots::run(args),
         Command::Doctor(args) => doctor::run(args),
         Command::Passwords(args) => passwords::run(args),
+        Command::Certificates(args) => certificates::run(args),
         Command::Bench(args) => bench::run(args),
         Command::CaptureGstreamer => camera::write_gstreamer_frames(),
         Command::Manual(command) => command.run(Cli::command()),
     };
+    notify::finish(&result);
     output::flush();
     if let Err(error) = &result {
         // The terminal may be gone.

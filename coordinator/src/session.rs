@@ -14,7 +14,7 @@ use crate::threads::wait_until;
 use crate::virtual_room::{LiveRoom, new_room};
 use anyhow::{Context, Result, ensure};
 use jostle_lab_core::{Command, FleetState, Lab, Setup, Task};
-use jostle_link::{BrokerAddress, Link};
+use jostle_link::{Broker, Link};
 use jostle_shared::protocol::{COORDINATOR_USER, robot_user};
 use jostle_virtual_lab::CarriedRobotState;
 use std::sync::Arc;
@@ -76,7 +76,9 @@ impl Session {
         let stop_writer = real_config_path.map(|path| start_stop_writer(StopFile::beside(path), &config, &inbox));
 
         let lab = Lab::new(Setup { fleet: std::mem::take(&mut options.fleet), ..config.setup(options.is_fast)? });
-        let (shared, link, unwritten) = <(Arc<SharedState>, Link, Arc<AtomicUsize>)>::default();
+        let (shared, unwritten) = <(Arc<SharedState>, Arc<AtomicUsize>)>::default();
+        // `connect` reports a broker whose settings are wrong.
+        let link = config.external_broker().ok().flatten().as_ref().map_or_else(Link::default, Link::to);
         let (sender, events) = mpsc::channel();
         let connections = Connections {
             shared: shared.clone(),
@@ -124,19 +126,22 @@ impl Session {
         Ok(())
     }
 
-    /// Connects to the broker, checks for other coordinators, and returns the broker's address. The embedded broker is
+    /// Connects to the broker, checks for other coordinators, and returns the broker's URL. The embedded broker is
     /// started first, if it is used.
-    pub(crate) fn connect(&mut self) -> Result<BrokerAddress> {
+    pub(crate) fn connect(&mut self) -> Result<String> {
         let settings = &self.config.broker;
         let env_password = std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty());
-        let external_broker = self.config.broker_address()?;
+        let external_broker = self.config.external_broker()?;
         let needs_password_file = external_broker.is_none() || env_password.is_none();
         let file = settings.passwords.as_deref().filter(|file| needs_password_file || file.exists());
         let passwords = file.map(Passwords::load).transpose()?;
         let password_of = |user: &str| passwords.as_ref().and_then(|passwords| passwords.for_user(user));
-        let address = match external_broker {
-            Some(address) => address,
-            None => broker::start(settings.listen, passwords.clone())?.to_string().parse()?,
+        let (broker, url) = match external_broker {
+            Some(broker) => (broker.clone(), broker.to_string()),
+            None => {
+                let addresses = broker::start(&self.config, passwords.clone())?;
+                (Broker::new(&addresses.local.to_string(), None)?, addresses.agent_url)
+            }
         };
         let robots = &self.config.robots.ids;
         let mqtt_thread = MqttThread {
@@ -145,7 +150,7 @@ impl Session {
             room: self.room.clone(),
             has_physics_engine: self.config.poses.physics_engine.is_some(),
         };
-        mqtt_thread.connect(&address, env_password.or(password_of(COORDINATOR_USER)), robots.len())?;
+        mqtt_thread.connect(&broker, env_password.or(password_of(COORDINATOR_USER)), robots.len())?;
 
         // Virtual agents start only after this check, so that they cannot disturb a real lab on the same broker.
         let starts_agents = self.room.is_some() && self.options.external_agents.is_none();
@@ -154,17 +159,17 @@ impl Session {
             (Some(room), Some(port)) => {
                 let socket = room.accept_agents(port)?;
                 output::say(format!(
-                    "Start each robot with: robot-agent run --id ID --broker {address} --virtual {socket}"
+                    "Start each robot with: robot-agent run --id ID --broker {url} --virtual {socket}"
                 ));
             }
             (Some(room), None) => {
                 let logins = robots.iter().map(|&robot| (robot, password_of(&robot_user(robot))));
                 let flaws = self.config.virtual_lab.flaws().clone();
-                room.start_agents(address.clone(), logins.collect(), flaws, self.options.seed)?;
+                room.start_agents(broker, logins.collect(), flaws, self.options.seed)?;
             }
             (None, _) => {}
         }
-        Ok(address)
+        Ok(url)
     }
 
     /// Opens the pose source. For a camera, this waits for the first frame.

@@ -18,31 +18,41 @@ impl FromStr for BrokerAddress {
     type Err = InputError;
 
     fn from_str(text: &str) -> Result<Self, InputError> {
-        if text.contains('@') {
-            return Err(InputError(
-                "a broker address must not contain a password; set JOSTLE_MQTT_PASSWORD instead".into(),
-            ));
-        }
-        let invalid =
-            |problem: &str| InputError(format!("broker address {text:?} {problem}; write it as mqtt://HOST:PORT"));
         let authority = match text.trim().split_once("://") {
             Some((scheme, authority)) if ["mqtt", "tcp"].contains(&scheme.to_lowercase().as_str()) => authority,
-            Some(_) => return Err(invalid("is not plain MQTT")),
+            Some(_) => return Err(invalid_url(text, "is not plain MQTT")),
             None => text.trim(),
-        }
-        .trim_end_matches('/');
+        };
+        Self::from_authority(text, authority, DEFAULT_PORT)
+    }
+}
+
+impl BrokerAddress {
+    /// `authority` is the part of `url` that follows the scheme.
+    pub(crate) fn from_authority(url: &str, authority: &str, default_port: u16) -> Result<Self, InputError> {
+        let invalid = |problem| invalid_url(url, problem);
+        let authority = authority.trim_end_matches('/');
         let (host, port) = match authority.rsplit_once(':') {
             Some((host, port)) if !port.ends_with(']') => {
                 let port = port.parse().ok().filter(|&port| port > 0);
                 (host, port.ok_or_else(|| invalid("has no valid port"))?)
             }
-            _ => (authority, DEFAULT_PORT),
+            _ => (authority, default_port),
         };
         if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c)) {
             return Err(invalid("has no valid host"));
         }
         Ok(Self { host: host.into(), port })
     }
+}
+
+/// A URL with a login is not quoted, because it may hold a password.
+fn invalid_url(url: &str, problem: &str) -> InputError {
+    InputError(if url.contains('@') {
+        "a broker address must not contain a password; set JOSTLE_MQTT_PASSWORD instead".into()
+    } else {
+        format!("broker address {url:?} {problem}; write it as mqtt://HOST:PORT or mqtts://HOST:PORT")
+    })
 }
 
 impl fmt::Display for BrokerAddress {

@@ -6,12 +6,20 @@
 #![forbid(unsafe_code)]
 
 mod address;
+mod broker;
 mod compat;
+mod crypto;
+mod error;
+mod tls;
 
 pub use address::BrokerAddress;
+pub use broker::Broker;
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use compat::{Failure, LinkEvent};
+#[doc(hidden)]
+pub use crypto::crypto_provider;
+pub use error::{CertificateProblem, ConnectionError};
 
 use rumqttc::{AsyncClient, ConnectReturnCode, MqttOptions, NetworkOptions, Packet, QoS, SubscribeReasonCode};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -52,29 +60,19 @@ pub enum Event<'a> {
     },
 }
 
-/// Why a connection failed. In the messages, "it" is the broker, which the caller names first.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ConnectionError {
-    #[error("it refused the user name or password")]
-    LoginRefused,
-    /// The broker's SUBACK did not grant these topic filters.
-    #[error("it refused the subscription to {}", topics.join(" and "))]
-    SubscriptionRefused { topics: Vec<String> },
-    /// The broker accepted the login, but sent no SUBACK in time.
-    #[error("it did not answer the subscription to {}", topics.join(" and "))]
-    SubscriptionUnanswered { topics: Vec<String> },
-    #[error("{0}")]
-    Network(String),
-}
-
 /// A handle to the connection. Clones share one connection.
 #[derive(Clone, Default)]
 pub struct Link {
     client: Arc<Mutex<Option<AsyncClient>>>,
+    tls: Option<tls::Client>,
 }
 
 impl Link {
+    /// A link that uses TLS if `broker` does. The default link uses plain TCP.
+    pub fn to(broker: &Broker) -> Self {
+        Self { tls: broker.tls.clone(), ..Self::default() }
+    }
+
     /// Sends at QoS 0 without waiting. Returns false if the message was dropped.
     pub fn publish(&self, topic: &str, payload: Vec<u8>) -> bool {
         let client = self.client.lock().unwrap_or_else(PoisonError::into_inner);
@@ -100,6 +98,9 @@ impl Link {
         options.set_keep_alive(Duration::from_secs(2)).set_max_packet_size(MAX_PACKET_BYTES, MAX_PACKET_BYTES);
         if let Some((user, password)) = &settings.login {
             options.set_credentials(user, password);
+        }
+        if let Some(tls) = &self.tls {
+            options.set_transport(tls.transport());
         }
         let (client, mut event_loop) = AsyncClient::new(options, settings.queue);
         let mut network = NetworkOptions::new();
@@ -155,6 +156,7 @@ fn convert_error(error: rumqttc::ConnectionError) -> ConnectionError {
         rumqttc::ConnectionError::ConnectionRefused(
             ConnectReturnCode::NotAuthorized | ConnectReturnCode::BadUserNamePassword,
         ) => ConnectionError::LoginRefused,
+        rumqttc::ConnectionError::Tls(error) => tls::convert_error(&error),
         rumqttc::ConnectionError::Io(error) => ConnectionError::Network(error.to_string()),
         error => ConnectionError::Network(error.to_string()),
     }

@@ -2,7 +2,7 @@
 
 use crate::Pilot;
 use crate::service_log::ServiceLog;
-use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
+use jostle_link::{Broker, BrokerAddress, ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::Wheels;
 use jostle_shared::messages::Status;
 use jostle_shared::protocol::{self, DriverStatus, HEARTBEAT, Mode, RobotKind};
@@ -106,6 +106,17 @@ pub async fn serve(
     motors: &mut impl Motors,
     board: &mut impl Board,
 ) -> io::Error {
+    serve_on(robot, address.into(), password, motors, board).await
+}
+
+/// Like [`serve`], for a broker that may use TLS.
+pub async fn serve_on(
+    robot: RobotId,
+    broker: Broker,
+    password: Option<String>,
+    motors: &mut impl Motors,
+    board: &mut impl Board,
+) -> io::Error {
     let boot = RandomState::new().hash_one(robot) as u32;
     board.started(boot);
     let user = protocol::robot_user(robot);
@@ -115,10 +126,10 @@ pub async fn serve(
         login: password.map(|password| (user, password)),
         subscription: vec![protocol::observation_topic(robot)],
         queue: 8,
-        address,
+        address: broker.address().clone(),
     };
     let (sender, messages) = mpsc::channel(256);
-    let link = Link::default();
+    let link = Link::to(&broker);
     let mut last_error = None;
     let connection = link.run(&settings, |event| match event {
         Event::Message { payload, retained, .. } => {
@@ -127,17 +138,17 @@ pub async fn serve(
         }
         Event::Up => {
             last_error = None;
-            tracing::info!("robot {robot} is connected to {}", settings.address);
+            tracing::info!("robot {robot} is connected to {broker}");
         }
         Event::Down(error) if last_error.as_ref() != Some(&error) => {
             let (verb, remedy) = match error {
                 ConnectionError::SubscriptionRefused { .. } => {
                     ("use", "; allow the subscription in the broker's access rules")
                 }
+                ConnectionError::Certificate(_) => ("trust", ""),
                 _ => ("reach", ""),
             };
-            let address = &settings.address;
-            tracing::warn!("robot {robot} cannot {verb} the broker {address}, and keeps trying: {error}{remedy}");
+            tracing::warn!("robot {robot} cannot {verb} the broker {broker}, and keeps trying: {error}{remedy}");
             last_error = Some(error);
         }
         _ => {}

@@ -116,12 +116,14 @@ fn only_hidden_re_exports_mention_compat_or_allow_deprecated_names() {
     let folders = crates().into_iter().flat_map(|folder| ["src", "tests", "examples"].map(|name| folder.join(name)));
     for file in folders.flat_map(|folder| rust_files(&folder)) {
         let is_exempt = file.with_extension("").iter().any(|part| part == COMPAT);
-        if is_exempt || file.ends_with(file!()) {
+        // That file only calls a deprecated function of rustls.
+        if is_exempt || file.ends_with(file!()) || file.ends_with("link/src/crypto.rs") {
             continue;
         }
         let text = std::fs::read_to_string(&file).unwrap();
         for statement in text.split(';') {
-            let mentions_compat = statement.contains("compat::") || statement.contains("allow(deprecated");
+            let mentions_compat =
+                ["compat::", "allow(deprecated", "expect(deprecated"].iter().any(|text| statement.contains(text));
             let is_hidden_re_export = statement.contains("#[doc(hidden)]") && statement.contains("pub use ");
             if mentions_compat && !is_hidden_re_export {
                 offences.push(format!("{}: {}", file.display(), statement.trim()));

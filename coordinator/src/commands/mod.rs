@@ -5,6 +5,7 @@ pub(crate) mod calibrate_camera;
 pub(crate) mod calibrate_focus;
 pub(crate) mod calibrate_robots;
 pub(crate) mod campaign;
+pub(crate) mod certificates;
 pub(crate) mod doctor;
 pub(crate) mod markers;
 pub(crate) mod passwords;
@@ -16,6 +17,7 @@ mod trial_result;
 
 use crate::config::Config;
 use crate::console::{self, LabHandles};
+use crate::notify;
 use crate::output;
 use crate::session::{Options, Session};
 use anyhow::{Result, ensure};
@@ -36,6 +38,9 @@ struct LabArgs {
     /// The MQTT broker to use [default: broker.url, or else an embedded broker]
     #[arg(long, value_name = "mqtt://HOST:PORT")]
     broker: Option<String>,
+    /// For an mqtts:// broker: the certificate of the authority that signed its certificate [default: broker.ca_file]
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     /// Run the virtual lab in virtual time, as fast as possible. Models replace the camera, tracker and broker.
     #[arg(long, conflicts_with_all = ["broker", "external_agents"])]
     fast: bool,
@@ -75,7 +80,8 @@ impl LabArgs {
         let mut config = Config::load(self.config.as_deref())?;
         config.broker.url = self.broker.clone().or(config.broker.url);
         config.console.listen = self.console.or(config.console.listen);
-        config.broker_address()?;
+        config.broker.ca_file = self.ca_file.clone().or(config.broker.ca_file);
+        config.broker.url.as_deref().map(jostle_link::Broker::parse_url).transpose()?;
         if let Some(room) = self.room {
             ensure!(self.fast || config.is_virtual(), "--room is only for the virtual lab");
             config.virtual_lab.set_room(room);
@@ -95,8 +101,9 @@ impl LabArgs {
 
     /// Prints which lab is used, and starts its driver and console. Ctrl-C is caught from here on.
     fn start(&self, config: &Arc<Config>, options: Options, records: Option<&Path>) -> Result<Session> {
-        let broker = match config.broker_address()? {
-            Some(address) => format!("the broker {address}"),
+        let external_broker = if self.fast { None } else { config.external_broker()? };
+        let broker = match external_broker {
+            Some(broker) => format!("the broker {broker}"),
             None => {
                 let address = config.broker.listen.map_or("loopback".into(), |address| address.to_string());
                 format!("an embedded broker on {address}")
@@ -132,13 +139,15 @@ impl LabArgs {
             records: records.map(Path::to_path_buf),
         };
         let address = console::serve(config.console.listen, handles)?;
-        output::say(format!("Console: http://{address}/{hint}"));
+        let scheme = if config.console.certificate.is_some() { "https" } else { "http" };
+        output::say(format!("Console: {scheme}://{address}/{hint}"));
         if config.scripted_team.is_some() {
             output::say(format!(
                 "The robots wait for a script to steer them. In Python: jostle.Lab(\"http://{address}\")"
             ));
         }
         output::show_progress(&session.shared);
+        notify::watch(&session.shared);
         Ok(session)
     }
 }

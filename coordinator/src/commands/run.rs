@@ -2,6 +2,7 @@
 
 use super::recording::{self, TrialRecorder};
 use super::{DatabaseArgs, LabArgs, open_database};
+use crate::notify;
 use anyhow::Result;
 use jostle_lab_core::{Task, TrialSettings};
 use jostle_shared::limits::sigma_warning;
@@ -79,6 +80,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         tracing::warn!("{warning}");
     }
     let mut config = args.lab.config()?;
+    notify::enable(&config, "The trial".into());
     config.policies = policies;
     config.scripted_team = settings.controller.is_script().then_some(n);
     args.database.apply(&mut config)?;
@@ -98,7 +100,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
         TrialRecorder::new(&args.out, open_database(&config)?, session.inbox.clone(), config.scenario.as_deref());
     session.open()?;
     session.run(Task::Trial(settings), |event| match recorder.handle(event)? {
-        Some(recorded) => recorded.report(recorded.summary_text()),
+        Some(recorded) => {
+            let summary = &recorded.summary;
+            notify::set_result(format!("It is {}, with {:.3} goals/s.", summary.outcome.name(), summary.goal_rate));
+            recorded.report(recorded.summary_text())
+        }
         None => Ok(()),
     })
 }

@@ -75,6 +75,7 @@ fn sections() -> Vec<Section> {
         Section::new("broker", keys::BROKER, config.broker),
         Section::new("database", keys::DATABASE, config.database),
         Section::new("console", keys::CONSOLE, config.console),
+        Section::new("notify", keys::NOTIFY, config.notify),
         Section::new("virtual", &[keys::VIRTUAL, Settings::KEYS, Flaws::KEYS].concat(), config.virtual_lab),
         Section::new(QUIRKS, InjectedFault::KEYS, InjectedFault::default()),
         Section::new(DISTURBANCES, Disturbance::KEYS, Disturbance::default()),

@@ -7,6 +7,9 @@ use super::sections::CameraSettings;
 use jostle_shared::keys::Key;
 use jostle_shared::keys::Range::{Boolean, CheckedElsewhere, Positive, Within};
 
+#[cfg(test)]
+const PATH: jostle_shared::keys::Range = CheckedElsewhere("a path, relative to this file");
+
 pub(super) const CAMERA: &[Key] = &[
     Key::new("source", "", CheckedElsewhere("`\"rpicam\"`, `\"usb\"`, `\"gstreamer\"` or `\"virtual\"`"))
         .help("The kind of camera. `rpicam` is a Raspberry Pi camera, and `virtual` selects the virtual lab."),
@@ -102,16 +105,20 @@ pub(super) const TRIAL: &[Key] = &[
 
 #[cfg(test)]
 pub(super) const BROKER: &[Key] = &[
-    Key::new("url", "", CheckedElsewhere("`mqtt://HOST:PORT`"))
+    Key::new("url", "", CheckedElsewhere("`mqtt://HOST:PORT` or `mqtts://HOST:PORT`"))
         .help("The address of an MQTT broker, such as Mosquitto. Without it, the coordinator runs an embedded broker."),
     Key::new("listen", "", CheckedElsewhere("`IP:PORT`")).help(
         "The embedded broker's address. The default is a free loopback port. An address that other machines can \
          reach requires `passwords`.",
     ),
-    Key::new("passwords", "", CheckedElsewhere("a path, relative to this file")).help(
+    Key::new("passwords", "", PATH).help(
         "The file of broker passwords, from `jostle-broker-setup` or `coordinator passwords`. \
          `JOSTLE_MQTT_PASSWORD` overrides the coordinator's own entry.",
     ),
+    Key::new("ca_file", "", PATH)
+        .help("For an `mqtts://` broker: the certificate of the authority that signed the broker's certificate."),
+    Key::new("certificate", "", PATH).help("The embedded broker's certificate. With it, `listen` accepts only TLS."),
+    Key::new("key", "", PATH).help("The private key of `certificate`."),
 ];
 
 #[cfg(test)]
@@ -128,10 +135,22 @@ pub(super) const DATABASE: &[Key] = &[
 ];
 
 #[cfg(test)]
-pub(super) const CONSOLE: &[Key] = &[Key::new("listen", "", CheckedElsewhere("`IP:PORT`")).help(
-    "The web console's address. The default is the first free loopback port from 8642. An address that other \
+pub(super) const CONSOLE: &[Key] = &[
+    Key::new("listen", "", CheckedElsewhere("`IP:PORT`")).help(
+        "The web console's address. The default is the first free loopback port from 8642. An address that other \
      machines can reach requires `JOSTLE_CONSOLE_TOKEN`.",
-)];
+    ),
+    Key::new("certificate", "", PATH).help("The console's certificate. With it, other machines must use HTTPS."),
+    Key::new("key", "", PATH).help("The private key of `certificate`."),
+];
+
+#[cfg(test)]
+pub(super) const NOTIFY: &[Key] = &[
+    Key::new("url", "", CheckedElsewhere("an HTTP or HTTPS URL"))
+        .help("The address to which each [notification](notifications.md) is posted as JSON."),
+    Key::new("command", "", CheckedElsewhere("a shell command, or a list of a program and its arguments"))
+        .help("A command that runs for each notification. `JOSTLE_MESSAGE` holds the text."),
+];
 
 /// The keys of `[virtual]` that belong to neither `Settings` nor `Flaws`.
 #[cfg(test)]

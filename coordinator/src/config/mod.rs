@@ -5,6 +5,7 @@ mod feasibility;
 #[cfg(test)]
 mod key_tests;
 mod keys;
+mod notify;
 mod passwords;
 mod poses;
 mod robots;
@@ -14,12 +15,12 @@ mod setup;
 mod virtual_lab;
 
 pub(crate) use calibration::Calibration;
+pub(crate) use notify::{NotifyCommand, NotifySettings};
 pub(crate) use passwords::Passwords;
 pub(crate) use poses::{PoseProtocol, PoseSettings};
 pub(crate) use sections::{CameraSettings, CameraSource};
 
 use anyhow::{Context, Result, ensure};
-use jostle_link::BrokerAddress;
 use jostle_logbook::influx::{Database, Login, Target};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Cone;
@@ -70,6 +71,8 @@ pub(crate) struct Config {
     pub database: DatabaseSettings,
     #[serde(default, skip_serializing)]
     pub console: Console,
+    #[serde(default, skip_serializing)]
+    pub notify: NotifySettings,
     #[serde(default, rename = "virtual")]
     pub virtual_lab: VirtualLab,
     #[serde(skip_deserializing)]
@@ -99,10 +102,18 @@ impl Config {
             config.poses.lag = config.calibration.pose_lag.unwrap_or(config.poses.lag);
         }
         config.camera.lens_position = config.camera.lens_position.or(config.calibration.lens_position);
-        config.broker.passwords = config.broker.passwords.map(|file| path.with_file_name(file));
+        config.files().for_each(|file| *file = path.with_file_name(&*file));
         config.virtual_lab.settings.wall_margin = config.arena.wall_margin;
         config.path = Some(path.into());
         Ok(config)
+    }
+
+    /// The paths that are relative to the configuration's file.
+    fn files(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        let Broker { passwords, ca_file, certificate, key, .. } = &mut self.broker;
+        [passwords, ca_file, certificate, key, &mut self.console.certificate, &mut self.console.key]
+            .into_iter()
+            .flatten()
     }
 
     /// Whether the room is the coordinator's own virtual one.
@@ -188,8 +199,10 @@ impl Config {
         Some(self.camera_calibration()?.scaled_to(width, height)?.lens)
     }
 
-    pub(crate) fn broker_address(&self) -> Result<Option<BrokerAddress>> {
-        Ok(self.broker.url.as_deref().map(str::parse).transpose()?)
+    /// The broker at `broker.url`. This reads the CA file.
+    pub(crate) fn external_broker(&self) -> Result<Option<jostle_link::Broker>> {
+        let Broker { url, ca_file, .. } = &self.broker;
+        Ok(url.as_deref().map(|url| jostle_link::Broker::new(url, ca_file.as_deref())).transpose()?)
     }
 
     pub(crate) fn database(&self) -> Result<Option<Database>> {
@@ -243,7 +256,14 @@ impl Config {
         positive("trial.goal_tolerance", self.trial.goal_tolerance, self.arena.size.shorter() / 2.0)?;
         ensure!(self.is_virtual() || !self.robots.ids.is_empty(), "a real lab must list its robots in robots.ids");
         self.robots.validate()?;
-        self.broker_address()?;
+        self.broker.url.as_deref().map(jostle_link::Broker::parse_url).transpose()?;
+        for (table, certificate, key) in [
+            ("broker", &self.broker.certificate, &self.broker.key),
+            ("console", &self.console.certificate, &self.console.key),
+        ] {
+            ensure!(certificate.is_some() == key.is_some(), "{table}.certificate and {table}.key need each other");
+        }
+        self.notify.validate()?;
         if self.has_camera() { self.validate_markers() } else { Ok(()) }
     }
 

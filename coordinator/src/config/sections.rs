@@ -131,6 +131,9 @@ table!(Broker {
     url: Option<String> = None,
     listen: Option<SocketAddr> = None,
     passwords: Option<PathBuf> = None,
+    ca_file: Option<PathBuf> = None,
+    certificate: Option<PathBuf> = None,
+    key: Option<PathBuf> = None,
 });
 
 table!(DatabaseSettings {
@@ -141,4 +144,6 @@ table!(DatabaseSettings {
 
 table!(Console {
     listen: Option<SocketAddr> = None,
+    certificate: Option<PathBuf> = None,
+    key: Option<PathBuf> = None,
 });

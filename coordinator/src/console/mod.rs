@@ -4,6 +4,7 @@ mod access;
 mod context;
 mod controls;
 mod errors;
+mod https;
 mod past;
 mod picture;
 mod script;
@@ -57,6 +58,9 @@ pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<Socke
         "a console that other machines can reach needs a token; \
          set JOSTLE_CONSOLE_TOKEN to at least {MIN_TOKEN_LENGTH} characters"
     );
+    let settings = &lab.config.console;
+    let tls_files = settings.certificate.as_deref().zip(settings.key.as_deref());
+    let tls = tls_files.map(|(certificate, key)| crate::server_certificate::load(certificate, key)).transpose()?;
     let listener = match listen {
         Some(address) => TcpListener::bind(address)
             .with_context(|| format!("the console cannot listen on {address}; choose another --console"))?,
@@ -99,7 +103,13 @@ pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<Socke
         .on_thread_start(crate::threads::lower_priority)
         .build()?;
     std::thread::spawn(move || {
-        runtime.block_on(async { axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await })
+        runtime.block_on(async {
+            let listener = tokio::net::TcpListener::from_std(listener)?;
+            match tls {
+                Some(tls) => axum::serve(https::HttpsListener::new(listener, tls), router).await,
+                None => axum::serve(listener, router).await,
+            }
+        })
     });
     Ok(address)
 }

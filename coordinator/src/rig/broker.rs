@@ -1,10 +1,10 @@
 //! The embedded MQTT broker.
 
-use crate::config::Passwords;
+use crate::config::{Config, Passwords};
 use anyhow::{Result, anyhow, ensure};
 use jostle_shared::protocol::COORDINATOR_USER;
 use mqtt5::broker::auth::{AuthProvider, AuthResult};
-use mqtt5::broker::config::{StorageBackend, StorageConfig};
+use mqtt5::broker::config::{StorageBackend, StorageConfig, TlsConfig};
 use mqtt5::broker::{BrokerConfig, MqttBroker};
 use mqtt5::packet::connect::ConnectPacket;
 use mqtt5::protocol::v5::reason_codes::ReasonCode;
@@ -17,20 +17,36 @@ const MAX_PACKET_BYTES: usize = 65_536;
 /// Enough for the statuses that the largest fleet sends in a few frames.
 const MAX_QUEUED_MESSAGES: usize = 2048;
 
-/// Starts a broker that runs until the program ends, and returns where local clients reach it.
-pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) -> Result<SocketAddr> {
-    let listen = listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
+/// Where the embedded broker listens.
+pub(crate) struct Addresses {
+    /// The address for clients in this process. It never uses TLS.
+    pub local: SocketAddr,
+    /// The URL for agents on this machine.
+    pub agent_url: String,
+}
+
+/// Starts a broker that runs until the program ends.
+pub(crate) fn start(config: &Config, passwords: Option<Passwords>) -> Result<Addresses> {
+    let free_local_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
+    let listen = config.broker.listen.unwrap_or(free_local_port);
+    let tls_files = config.broker.certificate.clone().zip(config.broker.key.clone());
     ensure!(
         listen.ip().is_loopback() || passwords.is_some(),
         "the embedded broker needs passwords to listen on {listen}; \
          set broker.passwords and run `coordinator passwords`"
     );
-    let config = BrokerConfig::default()
+    let mut config = BrokerConfig::default()
         .with_bind_address(listen)
         .with_max_packet_size(MAX_PACKET_BYTES)
         .with_client_channel_capacity(MAX_QUEUED_MESSAGES)
         .with_storage(StorageConfig::new().with_backend(StorageBackend::Memory))
         .with_sys_topics_enabled(false);
+    if let Some((certificate, key)) = tls_files {
+        // The library's own errors do not name the file.
+        crate::server_certificate::load(&certificate, &key)?;
+        let tls = TlsConfig::new(certificate, key).with_bind_address(listen);
+        config = config.with_bind_address(free_local_port).with_tls(tls);
+    }
     let runtime = crate::threads::single_thread_runtime()?;
     let listen_error = |error: &dyn std::fmt::Display| {
         anyhow!("the embedded broker cannot listen on {listen}: {error}; change broker.listen")
@@ -41,16 +57,18 @@ pub(crate) fn start(listen: Option<SocketAddr>, passwords: Option<Passwords>) ->
     if let Some(passwords) = passwords {
         broker = broker.with_auth_provider(Arc::new(AccessControl(passwords)));
     }
-    let mut address = broker.local_addr().ok_or_else(|| listen_error(&"it has no address"))?;
-    if address.ip().is_unspecified() {
-        address.set_ip(Ipv4Addr::LOCALHOST.into());
-    }
+    let local = on_this_machine(broker.local_addr().ok_or_else(|| listen_error(&"it has no address"))?);
+    let tls_url = broker.tls_local_addr().map(|address| format!("mqtts://{}", on_this_machine(address)));
     std::thread::spawn(move || {
         if let Err(error) = runtime.block_on(broker.run()) {
             tracing::error!("the embedded broker has stopped: {error}");
         }
     });
-    Ok(address)
+    Ok(Addresses { local, agent_url: tls_url.unwrap_or(format!("mqtt://{local}")) })
+}
+
+fn on_this_machine(address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() { (Ipv4Addr::LOCALHOST, address.port()).into() } else { address }
 }
 
 /// Authenticates clients, and applies the same topic rules as `deploy/mosquitto/jostle.acl`.

@@ -4,7 +4,7 @@ use crate::inbox::Inbox;
 use crate::virtual_room::LiveRoom;
 use anyhow::{Result, bail};
 use jostle_lab_core::{Input, MotorPortState};
-use jostle_link::{BrokerAddress, ConnectionError, Event, Link, Settings};
+use jostle_link::{Broker, ConnectionError, Event, Link, Settings};
 use jostle_shared::messages::{Beacon, Status};
 use jostle_shared::protocol::{self, ALL_STATUS_TOPICS, BEACON_TOPIC, COORDINATOR_USER, DecodeError};
 use std::sync::mpsc;
@@ -21,9 +21,9 @@ pub(crate) struct MqttThread {
 
 impl MqttThread {
     /// Returns once the first connection is up. After that the thread reconnects by itself.
-    pub(crate) fn connect(self, address: &BrokerAddress, password: Option<String>, robot_count: usize) -> Result<()> {
+    pub(crate) fn connect(self, broker: &Broker, password: Option<String>, robot_count: usize) -> Result<()> {
         let settings = Settings {
-            address: address.clone(),
+            address: broker.address().clone(),
             client_id: format!("coordinator-{}-{}", std::process::id(), chrono::Utc::now().timestamp_subsec_nanos()),
             login: password.map(|password| (COORDINATOR_USER.into(), password)),
             subscription: vec![ALL_STATUS_TOPICS.into(), BEACON_TOPIC.into()],
@@ -31,12 +31,14 @@ impl MqttThread {
         };
         let (attempt_sender, first_attempt) = mpsc::sync_channel(1);
         let runtime = crate::threads::single_thread_runtime()?;
+        let own_broker = broker.clone();
         std::thread::spawn(move || {
+            let broker = own_broker;
             let mut has_connected = false;
             let mut last_error = None;
             runtime.block_on(self.link.run(&settings, |event| match event {
                 Event::Up => {
-                    tracing::debug!("connected to the broker {}", settings.address);
+                    tracing::debug!("connected to the broker {broker}");
                     has_connected = true;
                     last_error = None;
                     self.inbox.put(Input::BrokerUp);
@@ -45,7 +47,7 @@ impl MqttThread {
                 Event::Down(error) => {
                     self.inbox.put(Input::BrokerDown(error.to_string()));
                     if has_connected && last_error.as_ref() != Some(&error) {
-                        log_reconnect_failure(&settings.address, &error);
+                        log_reconnect_failure(&broker, &error);
                     }
                     last_error = Some(error.clone());
                     attempt_sender.try_send(Err(error)).ok();
@@ -56,8 +58,8 @@ impl MqttThread {
         });
         match first_attempt.recv_timeout(CONNECT_TIMEOUT) {
             Ok(Ok(())) => Ok(()),
-            Ok(Err(error)) => bail!(error_with_remedy(address, &error)),
-            Err(_) => bail!("the broker {address} does not answer; start Mosquitto, or correct the address"),
+            Ok(Err(error)) => bail!(error_with_remedy(broker, &error)),
+            Err(_) => bail!("the broker {broker} does not answer; start Mosquitto, or correct the address"),
         }
     }
 
@@ -92,29 +94,34 @@ impl MqttThread {
 }
 
 /// The lab reports the outage itself. A refusal also gets a warning, because it lasts until the operator acts.
-fn log_reconnect_failure(address: &BrokerAddress, error: &ConnectionError) {
+fn log_reconnect_failure(broker: &Broker, error: &ConnectionError) {
     match error {
-        ConnectionError::LoginRefused | ConnectionError::SubscriptionRefused { .. } => {
-            tracing::warn!("{}", error_with_remedy(address, error));
+        ConnectionError::LoginRefused
+        | ConnectionError::SubscriptionRefused { .. }
+        | ConnectionError::Certificate(_) => {
+            tracing::warn!("{}", error_with_remedy(broker, error));
         }
-        _ => tracing::debug!("reconnecting to the broker {address}: {error}"),
+        _ => tracing::debug!("reconnecting to the broker {broker}: {error}"),
     }
 }
 
-fn error_with_remedy(address: &BrokerAddress, error: &ConnectionError) -> String {
+fn error_with_remedy(broker: &Broker, error: &ConnectionError) -> String {
     match error {
         ConnectionError::LoginRefused => format!(
-            "the broker {address} refused the login; \
+            "the broker {broker} refused the login; \
              set broker.passwords, or JOSTLE_MQTT_PASSWORD for user {COORDINATOR_USER}"
         ),
         ConnectionError::SubscriptionRefused { topics } => format!(
-            "the broker {address} refused the subscription to {}; \
+            "the broker {broker} refused the subscription to {}; \
              in the broker's access rules, let user {COORDINATOR_USER} read and write jostle/#",
             topics.join(" and ")
         ),
         ConnectionError::SubscriptionUnanswered { .. } => {
-            format!("cannot use the broker {address}: {error}; check the broker's log")
+            format!("cannot use the broker {broker}: {error}; check the broker's log")
         }
-        _ => format!("cannot reach the broker {address}: {error}; start Mosquitto, or correct the address"),
+        ConnectionError::Certificate(_) | ConnectionError::Handshake(_) => {
+            format!("cannot use the broker {broker}: {error}")
+        }
+        _ => format!("cannot reach the broker {broker}: {error}; start Mosquitto, or correct the address"),
     }
 }

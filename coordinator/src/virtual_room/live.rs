@@ -5,12 +5,12 @@ use super::wifi_relay;
 use crate::threads::lock;
 use anyhow::Result;
 use jostle_lab_core::MotorPortState;
-use jostle_link::BrokerAddress;
+use jostle_link::Broker;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{DriverStatus, RobotKind};
 use jostle_virtual_lab::{Flaws, MovingMarker, Room, Wifi};
-use robot_agent::service::{Board, Motors, serve};
+use robot_agent::service::{Board, Motors, serve_on};
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -63,7 +63,7 @@ impl LiveRoom {
     /// Runs the real agent for each robot, all on one thread. `robots` holds each robot's id and broker password.
     pub(crate) fn start_agents(
         &self,
-        broker: BrokerAddress,
+        broker: Broker,
         robots: Vec<(RobotId, Option<String>)>,
         flaws: Flaws,
         seed: u64,
@@ -86,7 +86,7 @@ impl LiveRoom {
                         None => Ok(broker),
                     };
                     let error = match broker_or_relay {
-                        Ok(broker) => serve(robot, broker, password, &mut motors, &mut board).await,
+                        Ok(broker) => serve_on(robot, broker, password, &mut motors, &mut board).await,
                         Err(error) => error,
                     };
                     tracing::error!("{error}");

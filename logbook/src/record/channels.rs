@@ -12,6 +12,8 @@ pub(super) const REPORTS_TOPIC: &str = "/jostle/status";
 pub(super) const GOAL_TOPIC: &str = "/jostle/goal";
 pub(super) const EVENT_TOPIC: &str = "/jostle/event";
 pub(super) const SUMMARY_TOPIC: &str = "/jostle/summary";
+/// The only topic whose messages are not JSON.
+pub(super) const PROTOBUF_POSES_TOPIC: &str = "/robots";
 /// The MCAP metadata that repeats the summary, so that a listing need not read the whole file.
 pub(super) const SUMMARY_METADATA: &str = "jostle.summary";
 /// The MCAP metadata that repeats the header near the file's end, so that a file with a damaged start can be salvaged.

@@ -6,6 +6,7 @@ mod channels;
 mod error;
 mod folder;
 mod inspection;
+mod protobuf_poses;
 mod reader;
 mod salvage;
 #[cfg(test)]

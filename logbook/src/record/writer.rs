@@ -2,11 +2,11 @@
 
 use super::channels::*;
 use super::error::RecordError;
-use super::viewer;
+use super::{protobuf_poses, viewer};
 use crate::stored::event::Event as StoredEvent;
 use crate::stored::header::Header;
 use crate::stored::reports::Reports;
-use crate::trial::{Downtime, Entry, Event, EventKind, Summary, TrialSpec};
+use crate::trial::{Downtime, Entry, Event, EventKind, Frame, Summary, TrialSpec};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::write::NoSeek;
 use serde::Serialize;
@@ -101,6 +101,7 @@ impl RecordWriter {
                     let (poses, scene) = (viewer::poses(&self.spec, frame), viewer::scene(&self.spec, frame));
                     self.write_json("/poses", "foxglove.PosesInFrame", frame.t, poses.as_bytes())?;
                     self.write_json("/scene", "foxglove.SceneUpdate", frame.t, scene.as_bytes())?;
+                    self.write_protobuf_poses(frame)?;
                 }
                 Ok(())
             }
@@ -160,20 +161,35 @@ impl RecordWriter {
     }
 
     fn write_json(&mut self, topic: &'static str, schema: &str, t: f64, json: &[u8]) -> Result<(), RecordError> {
-        let (channel_id, sequence) = match self.channels.get(topic) {
-            Some(&channel) => channel,
-            None => {
-                let example = with_optional_keys(topic, self.check_result(serde_json::from_slice(json))?);
-                let definition = schema_of(&example).to_string();
-                let schema = self.mcap.add_schema(schema, "jsonschema", definition.as_bytes());
-                let channel = schema.and_then(|schema| self.mcap.add_channel(schema, topic, "json", &BTreeMap::new()));
-                (self.check_result(channel)?, 0)
-            }
-        };
+        if !self.channels.contains_key(topic) {
+            let example = with_optional_keys(topic, self.check_result(serde_json::from_slice(json))?);
+            let schema = self.mcap.add_schema(schema, "jsonschema", schema_of(&example).to_string().as_bytes());
+            self.add_channel(topic, "json", self.check_result(schema)?)?;
+        }
+        self.write_bytes(topic, t, json)
+    }
+
+    fn write_protobuf_poses(&mut self, frame: &Frame) -> Result<(), RecordError> {
+        if !self.channels.contains_key(PROTOBUF_POSES_TOPIC) {
+            let schema = self.mcap.add_schema(protobuf_poses::SCHEMA_NAME, "protobuf", &protobuf_poses::schema());
+            self.add_channel(PROTOBUF_POSES_TOPIC, "protobuf", self.check_result(schema)?)?;
+        }
+        self.write_bytes(PROTOBUF_POSES_TOPIC, frame.t, &protobuf_poses::message(&self.spec, frame))
+    }
+
+    fn add_channel(&mut self, topic: &'static str, encoding: &str, schema_id: u16) -> Result<(), RecordError> {
+        let channel_id = self.mcap.add_channel(schema_id, topic, encoding, &BTreeMap::new());
+        self.channels.insert(topic, (self.check_result(channel_id)?, 0));
+        Ok(())
+    }
+
+    /// The topic must have a channel.
+    fn write_bytes(&mut self, topic: &'static str, t: f64, bytes: &[u8]) -> Result<(), RecordError> {
+        let (channel_id, sequence) = self.channels[topic];
         self.channels.insert(topic, (channel_id, sequence.wrapping_add(1)));
         let time = self.spec.timestamp(t).max(0) as u64;
         let header = MessageHeader { channel_id, sequence, log_time: time, publish_time: time };
-        let written = self.mcap.write_to_known_channel(&header, json);
+        let written = self.mcap.write_to_known_channel(&header, bytes);
         self.check_result(written)
     }
 

@@ -2,7 +2,7 @@
 
 use crate::driver_address::DriverAddress;
 use anyhow::{Context, Result, ensure};
-use jostle_link::BrokerAddress;
+use jostle_link::Broker;
 use jostle_shared::RobotId;
 use jostle_shared::limits::within;
 use jostle_shared::text::{check_version, decode, parse_toml, read_settings};
@@ -20,6 +20,7 @@ pub(crate) struct Config {
     pub version: u32,
     pub id: Option<RobotId>,
     pub broker: Option<String>,
+    pub ca_file: Option<PathBuf>,
     pub password_file: Option<PathBuf>,
     /// An external motor driver, which replaces the GPIO pins, the lights and the battery's converter.
     pub driver: Option<DriverAddress>,
@@ -102,6 +103,7 @@ impl Config {
             return Ok(Self::default());
         };
         let mut config = Self::parse(&read(path)?).with_context(|| format!("in {}", path.display()))?;
+        config.ca_file = config.ca_file.map(|file| path.with_file_name(file));
         config.password_file = config.password_file.map(|file| path.with_file_name(file));
         Ok(config)
     }
@@ -111,13 +113,11 @@ impl Config {
     }
 
     /// The robot's id, its broker and its password.
-    pub(crate) fn identity(&self) -> Result<(RobotId, BrokerAddress, Option<String>)> {
+    pub(crate) fn identity(&self) -> Result<(RobotId, Broker, Option<String>)> {
         let robot = self.robot_id()?;
-        let broker = self
-            .broker
-            .as_ref()
-            .context("there is no broker; give --broker, or set broker in the configuration")?
-            .parse()?;
+        let url =
+            self.broker.as_ref().context("there is no broker; give --broker, or set broker in the configuration")?;
+        let broker = Broker::new(url, self.ca_file.as_deref())?;
         let password = match (
             std::env::var("JOSTLE_MQTT_PASSWORD").ok().filter(|password| !password.is_empty()),
             &self.password_file,

@@ -53,6 +53,9 @@ struct Cli {
     /// The MQTT broker's address. The password comes from JOSTLE_MQTT_PASSWORD or the configuration's password_file.
     #[arg(long, global = true, value_name = "mqtt://HOST:PORT")]
     broker: Option<String>,
+    /// For an mqtts:// broker: the certificate of the authority that signed the broker's certificate.
+    #[arg(long, global = true, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     /// Reach the motors through a driver, instead of the AlphaBot2's GPIO pins. Add ?baud=RATE to a serial port that
     /// does not run at 115200 baud.
     #[arg(long, global = true, value_name = "tcp://HOST:PORT|serial:DEVICE", conflicts_with = "virtual_lab")]
@@ -100,6 +103,7 @@ fn execute(cli: &Cli) -> Result<()> {
     let config = Config::load(cli.config.as_deref()).map(|config| Config {
         id: cli.id.or(config.id),
         broker: cli.broker.clone().or(config.broker),
+        ca_file: cli.ca_file.clone().or(config.ca_file),
         driver: cli.driver.clone().or(config.driver),
         driver_protocol: cli.driver_protocol.or(config.driver_protocol),
         ..config
@@ -130,8 +134,13 @@ fn execute(cli: &Cli) -> Result<()> {
             sd_notify::notify(&[sd_notify::NotifyState::Ready])
                 .context("cannot tell systemd that the agent is ready")?;
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-            let reason =
-                runtime.block_on(robot_agent::service::serve(robot, broker, password, &mut motors, &mut peripherals));
+            let reason = runtime.block_on(robot_agent::service::serve_on(
+                robot,
+                broker,
+                password,
+                &mut motors,
+                &mut peripherals,
+            ));
             // A name look-up that hangs must not delay the exit.
             runtime.shutdown_background();
             Err(reason.into())

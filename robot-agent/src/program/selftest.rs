@@ -110,19 +110,19 @@ fn check_peripherals(config: &Config, report: impl Fn(&str, Result<String>) -> b
 }
 
 fn check_broker(config: &Config) -> Result<String> {
-    let (robot, address, password) = config.identity()?;
+    let (robot, broker, password) = config.identity()?;
     let (client_id, login) =
         (format!("{}-selftest", robot_user(robot)), password.map(|password| (robot_user(robot), password)));
+    let address = broker.address().clone();
     let settings = Settings { address, client_id, login, subscription: vec![observation_topic(robot)], queue: 4 };
-    let ((sender, mut receiver), link) = (tokio::sync::mpsc::unbounded_channel(), Link::default());
-    let address = &settings.address;
+    let ((sender, mut receiver), link) = (tokio::sync::mpsc::unbounded_channel(), Link::to(&broker));
     let connection = link.run(&settings, |event| {
         let result = match event {
-            Event::Up => Ok(format!("{address} accepts robot {robot}")),
+            Event::Up => Ok(format!("{broker} accepts robot {robot}")),
             Event::Down(error @ ConnectionError::SubscriptionRefused { .. }) => {
-                Err(anyhow!("{address}: {error}; allow the subscription in the broker's access rules"))
+                Err(anyhow!("{broker}: {error}; allow the subscription in the broker's access rules"))
             }
-            Event::Down(error) => Err(anyhow!("{address}: {error}")),
+            Event::Down(error) => Err(anyhow!("{broker}: {error}")),
             // A message can arrive before the broker has answered the subscription.
             _ => return,
         };

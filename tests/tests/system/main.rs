@@ -17,6 +17,7 @@ mod imported_logs;
 mod lenses;
 mod matching;
 mod motor_drivers;
+mod notifications;
 mod policies;
 mod pose_sources;
 mod real_and_virtual;
@@ -31,6 +32,7 @@ mod simulator;
 mod stop;
 mod stop_confirmation;
 mod stop_page;
+mod tls;
 mod training;
 mod trial;
 

@@ -130,7 +130,9 @@ fn pandas_and_the_python_mcap_reader_open_what_jostle_writes() {
     let read = folder.run(&format!("{} {}", python.display(), in_repository("tests/read_back.py"))).json();
     assert_eq!((number(&read["poses"]), &read["goals"]), (3.0 * number(&summary["frames"]), &summary["goals"]));
     assert!(
-        ["foxglove.PosesInFrame", "foxglove.SceneUpdate"].iter().all(|schema| number(&read["messages"][schema]) > 0.0),
+        ["foxglove.PosesInFrame", "foxglove.SceneUpdate", "protobuf"]
+            .iter()
+            .all(|schema| number(&read["messages"][schema]) > 0.0),
         "{read}"
     );
 }

@@ -8,6 +8,7 @@ use super::recording::{self, TrialRecorder};
 use super::trial_result::RecordedTrial;
 use super::{DatabaseArgs, LabArgs, open_database};
 use crate::driver::DriverEvent;
+use crate::notify;
 use crate::output;
 use crate::session::Options;
 use anyhow::{Result, anyhow, ensure};
@@ -61,6 +62,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
         tracing::warn!("{warning}");
     }
     let mut config = args.lab.config()?;
+    if !args.dry_run {
+        notify::enable(&config, format!("The campaign {}", plan.name));
+    }
     config.policies.clone_from(&plan.policies);
     args.database.apply(&mut config)?;
     plan.scenario.iter().try_for_each(|scenario| config.apply_scenario(scenario))?;
@@ -132,6 +136,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     } else {
         format!("All {} trials are done.", plan.trials.len())
     };
+    notify::set_result(text.clone());
     let text = format!("{text} For the report, run:\n{command}");
     output::report(&json!({"campaign": plan.name, "trials": plan.trials.len(), "match_command": command}), text);
     Ok(())

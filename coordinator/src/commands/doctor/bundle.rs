@@ -125,7 +125,7 @@ fn settings(config: &Config) -> Value {
     // This is the form used in records. It omits the camera's pipeline and the three tables added below.
     let mut settings = json!(config);
     settings["broker"] = json!(config.broker);
-    settings["broker"]["url"] = json!(config.broker_address().ok().flatten().map(|address| address.to_string()));
+    settings["broker"]["url"] = json!(config.broker.url.as_ref().filter(|url| !url.contains('@')));
     settings["database"] = json!(config.database);
     if config.database.url.as_ref().is_some_and(|url| url.contains(['@', '?'])) {
         settings["database"]["url"] = json!(REDACTED);

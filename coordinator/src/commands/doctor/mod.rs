@@ -42,6 +42,9 @@ pub(crate) struct Args {
     /// Check this broker instead of the one in the configuration.
     #[arg(long, value_name = "mqtt://HOST:PORT")]
     broker: Option<String>,
+    /// For an mqtts:// broker: the certificate of the authority that signed its certificate [default: broker.ca_file]
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     /// The folder for records. The command checks that it is writable and has enough free space.
     #[arg(long, value_name = "DIR", default_value = "trials")]
     out: PathBuf,
@@ -84,6 +87,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     let mut config = Config::load(args.config.as_deref())?;
     config.broker.url = args.broker.clone().or(config.broker.url);
+    config.broker.ca_file = args.ca_file.clone().or(config.broker.ca_file);
     if let Some(bundle) = &mut bundle {
         bundle.add_secrets_of(&config);
     }
@@ -131,6 +135,9 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
     }
     check("broker", broker);
     check("database", database_finding(&config));
+    if let Some(result) = crate::notify::send_test(&config.notify) {
+        check("notify", result.map(|()| "a test notification was sent".into()).map_err(|error| format!("{error:#}")));
+    }
     check("disk", disk_finding(&args.out));
     for &id in &config.robots.ids {
         if let Some(robot) = snapshot.robots.iter().find(|robot| robot.id == id) {

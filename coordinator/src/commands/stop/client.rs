@@ -1,5 +1,6 @@
 //! An HTTP client for a console. It checks that each reply really comes from a console.
 
+use crate::config::read_settings_file;
 use crate::console;
 use anyhow::Result;
 use jostle_logbook::trial::Source;
@@ -7,11 +8,13 @@ use jostle_shared::RobotId;
 use jostle_shared::text::printable;
 use reqwest::blocking::Client;
 use reqwest::redirect::Policy;
-use reqwest::{Method, StatusCode};
+use reqwest::{Certificate, Method, StatusCode};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use std::io::Read;
+use std::error::Error;
+use std::io::{self, Read};
+use std::path::Path;
 use std::time::Duration;
 
 /// A coordinator answers a stop within 1.5 s, whether or not the stop is confirmed.
@@ -33,6 +36,8 @@ pub(super) enum RequestError {
     /// The console's lab is real and the configured lab is virtual, or the reverse.
     OtherKindOfLab,
     NeedsToken,
+    /// The TLS handshake has failed, for this reason.
+    Tls(String),
     /// The console has answered with this error.
     Refused(String),
 }
@@ -64,9 +69,14 @@ struct ErrorReply {
 }
 
 impl ConsoleClient {
-    pub(super) fn new() -> Result<Self> {
+    /// For HTTPS, the client trusts only the authorities in `ca_file`.
+    pub(super) fn new(ca_file: Option<&Path>) -> Result<Self> {
         // A console never redirects. A proxy does, to its sign-in page.
-        let builder = Client::builder().no_proxy().redirect(Policy::none());
+        let mut builder = Client::builder().no_proxy().redirect(Policy::none());
+        if let Some(ca_file) = ca_file {
+            let text = jostle_shared::text::decode(&read_settings_file(ca_file)?);
+            builder = builder.add_root_certificate(Certificate::from_pem(text.as_bytes())?);
+        }
         Ok(Self(builder.tls_built_in_root_certs(false).timeout(REPLY_TIMEOUT).build()?))
     }
 
@@ -96,14 +106,12 @@ impl ConsoleClient {
     }
 
     fn send<T: DeserializeOwned>(&self, method: Method, address: &str, route: &str) -> Result<T, RequestError> {
-        let mut request = self.0.request(method, format!("http://{address}/api/v1/{route}"));
+        let scheme = if address.starts_with("https://") { "" } else { "http://" };
+        let mut request = self.0.request(method, format!("{scheme}{address}/api/v1/{route}"));
         if let Some(token) = console::token() {
             request = request.bearer_auth(token);
         }
-        let reply = request.send().map_err(|error| match error.is_connect() || error.is_builder() {
-            true => RequestError::Unreachable,
-            false => RequestError::NoReply,
-        })?;
+        let reply = request.send().map_err(|error| RequestError::of_sending(&error))?;
         let status = reply.status();
         let mut body = Vec::new();
         reply.take(MAX_REPLY_BYTES).read_to_end(&mut body).map_err(|_| RequestError::NoReply)?;
@@ -123,6 +131,18 @@ impl ConsoleClient {
 }
 
 impl RequestError {
+    fn of_sending(error: &reqwest::Error) -> Self {
+        // The HTTP client wraps a failed handshake in I/O errors of the kind `Other`, and then `InvalidData`.
+        let causes = std::iter::successors(error.source(), |&cause| cause.source());
+        let io_errors = causes.filter_map(|cause| cause.downcast_ref::<io::Error>());
+        let mut inner_errors = io_errors.filter_map(|outer| outer.get_ref()?.downcast_ref::<io::Error>());
+        match inner_errors.find(|inner| inner.kind() == io::ErrorKind::InvalidData) {
+            Some(cause) => Self::Tls(cause.to_string()),
+            None if error.is_connect() || error.is_builder() => Self::Unreachable,
+            None => Self::NoReply,
+        }
+    }
+
     /// Whether the intended coordinator may be running at the address.
     pub(super) fn may_be_a_coordinator(&self) -> bool {
         !matches!(self, Self::Unreachable | Self::NotAConsole(_) | Self::OtherKindOfLab)
@@ -151,6 +171,9 @@ impl RequestError {
                     "the coordinator at {address} runs a different kind of lab (real or virtual) from the one in \
                      --config"
                 )
+            }
+            Self::Tls(reason) => {
+                format!("{address}: HTTPS has failed ({reason}); give the lab's ca.crt with --ca-file")
             }
             Self::Refused(reason) => format!("{address}: {reason}"),
         }

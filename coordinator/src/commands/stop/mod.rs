@@ -30,6 +30,9 @@ pub(crate) struct Args {
     /// that file, so that it applies even if no coordinator answers now.
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// For a console at https://: the certificate of the authority that signed its certificate.
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     /// Clear the stop and start the lab. The robots move at once, even if the lab was waiting for Start. If several
     /// labs are stopped, choose one with --console.
     #[arg(long)]
@@ -65,7 +68,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let file = args.config.as_deref().filter(|path| may_be_real && path.is_file()).map(StopFile::beside);
     let is_named_by_config = args.config.is_some() && args.console.is_none();
     let filter = LabKindFilter { is_virtual: is_virtual.filter(|_| is_named_by_config) };
-    let client = ConsoleClient::new()?;
+    let client = ConsoleClient::new(args.ca_file.as_deref()).or_else(|error| {
+        // A broken CA file must not stand in the way of a stop.
+        tracing::warn!("{error:#}");
+        ConsoleClient::new(None)
+    })?;
     if args.clear { clear(&client, &addresses, file, filter) } else { stop(&client, &addresses, file, filter) }
 }
 
