@@ -7,7 +7,7 @@ use crate::external_driver::await_stop;
 use anyhow::{Context, Result, anyhow, ensure};
 use jostle_link::{ConnectionError, Event, Link, Settings};
 use jostle_shared::drive::{Drive, Wheels};
-use jostle_shared::protocol::{LEASE, encode, observation_topic, robot_user};
+use jostle_shared::protocol::{LEASE, RobotKind, encode, observation_topic, robot_user};
 use robot_agent::service::{Board, MotorCommand, Motors};
 use std::time::Duration;
 
@@ -49,12 +49,26 @@ pub(crate) fn run(config: &Config, motors: &mut impl Motors, board: &mut impl Bo
         }
         check.ok
     };
-    let driver = motors.driver_status();
-    if driver.is_some() {
-        ensure!(report("driver", check_driver(motors, board)), "the robot cannot use its motor driver");
-    } else {
+    // A virtual room exists only while a coordinator runs, so its absence is no failure.
+    let needs_driver = motors.driver_status().is_some() && motors.body() != Some(RobotKind::Virtual);
+    if !needs_driver {
         check_peripherals(config, report);
     }
+    let can_move = !needs_driver || report("driver", check_driver(motors, board));
+    if can_move {
+        exercise_motors(motors, report)?;
+    }
+    if can_move && needs_driver {
+        await_stop(motors, DRIVER_TIMEOUT)?;
+    }
+    let has_broker = config.broker.is_none() || report("broker", check_broker(config));
+    ensure!(can_move, "the robot cannot use its motor driver");
+    ensure!(has_broker, "the robot cannot use its broker");
+    Ok(())
+}
+
+fn exercise_motors(motors: &mut impl Motors, report: impl Fn(&str, Result<String>) -> bool) -> Result<()> {
+    let driver = motors.driver_status();
     let has_speed_control = driver.as_ref().is_some_and(|driver| driver.speed_control);
     for (expected, command) in if has_speed_control { velocity_moves() } else { duty_moves() } {
         report("motors", Ok(expected.into()));
@@ -68,8 +82,6 @@ pub(crate) fn run(config: &Config, motors: &mut impl Motors, board: &mut impl Bo
         None => "if a wheel did not turn as described, set swap, invert_left or invert_right in [motors]",
     };
     report("motors", Ok(advice.into()));
-    await_stop(motors, DRIVER_TIMEOUT)?;
-    ensure!(config.broker.is_none() || report("broker", check_broker(config)), "the robot cannot use its broker");
     Ok(())
 }
 
