@@ -2,7 +2,7 @@
 
 use crate::{frames, number};
 use jostle_logbook::record::{RecordReader, RecordWriter, find_records};
-use jostle_logbook::trial::{Entry, Outcome};
+use jostle_logbook::trial::{Configuration, Entry, Outcome, Source};
 use jostle_system_tests::*;
 use serde_json::Value;
 
@@ -175,6 +175,27 @@ fn trials_under_other_rules_are_not_pooled_from_records_or_from_their_export() {
         let report = folder.run(&format!("jostle match {source} --trials 2 --json")).json();
         assert_eq!(report["settings"][0]["trials"], 2, "{report}");
         assert!(report["left_out"].to_string().contains(reason), "{report}");
+    }
+}
+
+#[test]
+fn a_physics_engines_trial_is_never_pooled_with_a_real_one() {
+    let (_lock, folder) = (lock_machine(), Folder::default());
+    let summary = folder.run("coordinator run --fast --n 3 --duration 60 --seed 1 --json").json();
+    for (id, source, engine) in [("real", Source::Real, None), ("engine", Source::Virtual, Some("mujoco"))] {
+        let (mut spec, reader) = RecordReader::open(summary["record"].as_str().unwrap().as_ref()).unwrap();
+        spec.trial_id = id.into();
+        spec.source = source;
+        spec.configuration = Configuration::parse(serde_json::json!({"poses": {"physics_engine": engine}}));
+        let mut writer = RecordWriter::create(&folder.path(&format!("{id}.mcap")), &spec).unwrap();
+        reader.for_each(|entry| writer.write(&entry).unwrap());
+        writer.finish().unwrap();
+    }
+    folder.run("jostle export real.mcap engine.mcap --out tables");
+    for input in ["real.mcap engine.mcap", "tables"] {
+        let report = folder.run(&format!("jostle match {input} --pool --trials 1 --json")).json();
+        assert_eq!(report["settings"][0]["trials"], 1, "{report}");
+        assert!(report["left_out"].to_string().contains("simulated in mujoco, so it is never pooled"), "{report}");
     }
 }
 
