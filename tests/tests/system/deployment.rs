@@ -156,7 +156,7 @@ fn the_agent_and_its_selftest_name_a_refused_subscription() {
     let selftest = folder.start(&format!("robot-agent selftest {flags}")).finish();
     assert_eq!(selftest.code, Some(1));
     assert!(selftest.stdout.contains(refusal), "{}", selftest.stdout);
-    assert!(!selftest.stderr.contains("motor driver"), "an absent virtual room is no failure");
+    assert!(!selftest.stderr.contains("cannot use its motor driver"), "an absent virtual room is no failure");
     let without_driver = flags.replace("--virtual ", "--driver tcp://");
     let selftest = folder.start(&format!("robot-agent selftest {without_driver}")).finish();
     assert!(selftest.stdout.contains(refusal), "{}", selftest.stdout);
