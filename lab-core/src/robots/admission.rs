@@ -21,6 +21,8 @@ const DUPLICATE_WAIT: f64 = 0.5;
 const MAX_TIME_WITHOUT_CONNECTION: f64 = 2.0;
 /// An agent is outside the room if it reports turning wheels for this long, but the room's motors have never run.
 const MAX_UNMATCHED_DRIVE_TIME: f64 = 0.2;
+/// For this long after an agent has reconnected, its statuses may still describe the previous connection.
+const RECONNECT_GRACE_TIME: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum AdmissionError {
@@ -59,6 +61,8 @@ struct Candidate {
     /// The motor port's connection that the evidence is about.
     connection: Option<usize>,
     connected_since: Option<f64>,
+    /// When the motor port was last reconnected while this agent was known to be in the room.
+    reconnected_at: Option<f64>,
     turning_since: Option<f64>,
 }
 
@@ -154,6 +158,7 @@ impl Candidate {
             last_heard: arrived,
             connection: None,
             connected_since: None,
+            reconnected_at: None,
             turning_since: None,
         }
     }
@@ -181,10 +186,13 @@ impl Candidate {
             self.turning_since = None;
             if self.evidence == AdmissionEvidence::InTheRoom {
                 self.evidence = AdmissionEvidence::None;
+                self.connected_since = None;
+                self.reconnected_at = Some(arrived);
             }
         }
         self.connected_since.get_or_insert(arrived);
-        if status.wheels != Wheels::STOPPED {
+        let may_be_outdated = self.reconnected_at.is_some_and(|time| arrived - time < RECONNECT_GRACE_TIME);
+        if status.wheels != Wheels::STOPPED && !may_be_outdated {
             self.turning_since.get_or_insert(arrived);
         }
         let has_reported_driving = self.turning_since.is_some_and(|since| arrived - since > MAX_UNMATCHED_DRIVE_TIME);
@@ -287,6 +295,22 @@ mod tests {
         let next = MotorPortState::Connected { connection: 1, volts: 7.9, was_driven: false };
         let results = feed_statuses(&mut admission, &[status(1, Some(8.13)), status(2, Some(7.9))], next, 12, 16);
         assert_eq!(results, [Err(AdmissionError::NotInVirtualRoom), Ok(())]);
+    }
+
+    #[test]
+    fn a_late_status_about_an_earlier_connection_does_not_refuse_an_agent_that_reconnects() {
+        let standing = Status { robot_kind: Some(RobotKind::Virtual), ..status(1, Some(8.13)) };
+        let turning = Status { wheels: Wheels { left: 0.3, right: 0.3 }, ..standing.clone() };
+        let next = |volts| MotorPortState::Connected { connection: 1, volts, was_driven: false };
+        let mut admission = Admission::default();
+        feed_statuses(&mut admission, std::slice::from_ref(&standing), CONNECTED, 0, 10);
+        let first_result = admission.handle_status(2.0, &turning, next(f64::NAN));
+        assert_eq!(feed_statuses(&mut admission, &[standing], next(8.13), 22, 40), [Ok(())]);
+        assert_eq!(first_result, Err(AdmissionError::Undecided));
+        assert_eq!(
+            feed_statuses(&mut admission, &[turning], next(8.13), 42, 46),
+            [Err(AdmissionError::NotInVirtualRoom)]
+        );
     }
 
     #[test]
