@@ -61,6 +61,7 @@ impl Progress {
             goals: 0,
             downtime: Downtime::default(),
             goals_over_time: Vec::new(),
+            faults: Vec::new(),
         });
         self.stalls.clear();
     }
@@ -73,6 +74,12 @@ impl Progress {
         let points_due = trial.elapsed / trial.settings.duration * CHART_POINTS;
         if trial.goals_over_time.len() as f64 <= points_due {
             trial.goals_over_time.push((rounded(trial.elapsed, 1), trial.goals));
+        }
+    }
+
+    pub(crate) fn set_trial_faults(&mut self, faults: Vec<String>) {
+        if let Some(trial) = &mut self.trial {
+            trial.faults = faults;
         }
     }
 

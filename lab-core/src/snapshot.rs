@@ -109,6 +109,8 @@ pub struct TrialProgress {
     /// Points for the console's chart: the elapsed seconds, and the goals reached by then. The points are evenly
     /// spaced, and a whole trial has about 120.
     pub goals_over_time: Vec<(f64, u64)>,
+    /// The faults that have already spoiled the trial.
+    pub faults: Vec<String>,
 }
 
 #[derive(Clone, Debug)]

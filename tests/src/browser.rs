@@ -53,7 +53,11 @@ impl Browser {
 
     /// Turns the browser into a touch screen of this width in pixels.
     pub fn emulate_touch_screen(&self, width: u32) {
-        let screen = json!({"width": width, "height": 844, "deviceScaleFactor": 1, "mobile": true});
+        self.emulate_touch_screen_of_size(width, 844);
+    }
+
+    pub fn emulate_touch_screen_of_size(&self, width: u32, height: u32) {
+        let screen = json!({"width": width, "height": height, "deviceScaleFactor": 1, "mobile": true});
         self.devtools("Emulation.setDeviceMetricsOverride", screen);
         self.devtools("Emulation.setTouchEmulationEnabled", json!({"enabled": true}));
     }

@@ -1,5 +1,6 @@
 //! The state that all of the console's routes share.
 
+use super::trial_index::TrialIndex;
 use crate::config::Config;
 use crate::inbox::Inbox;
 use crate::shared_state::SharedState;
@@ -31,6 +32,7 @@ pub(super) struct Console {
     pub drawing: Option<ScenarioDrawing>,
     pub rectifier: Mutex<Rectifier>,
     pub script_session: Mutex<Option<ScriptSession>>,
+    pub trial_index: Mutex<TrialIndex>,
 }
 
 /// The one script that currently controls the robots.

@@ -9,12 +9,13 @@ mod past;
 mod picture;
 mod script;
 mod state;
+mod trial_index;
 
 pub(crate) use access::token;
 pub(crate) use context::LabHandles;
 
 use anyhow::{Context, Result, ensure};
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::Response;
 use axum::routing::{get, post};
@@ -29,13 +30,17 @@ const FIRST_DEFAULT_PORT: u16 = 8642;
 const DEFAULT_PORT_COUNT: u16 = 16;
 const MIN_TOKEN_LENGTH: usize = 12;
 
-const FILES: [(&str, &str, &str); 9] = [
+const FILES: [(&str, &str, &str); 13] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/console.css", "text/css", include_str!("page/console.css")),
     ("/console.js", "text/javascript", include_str!("page/console.js")),
     ("/controls.js", "text/javascript", include_str!("page/controls.js")),
     ("/drawing.js", "text/javascript", include_str!("page/drawing.js")),
+    ("/figures.js", "text/javascript", include_str!("page/figures.js")),
+    ("/login.js", "text/javascript", include_str!("page/login.js")),
     ("/past.js", "text/javascript", include_str!("page/past.js")),
+    ("/player.js", "text/javascript", include_str!("page/player.js")),
+    ("/polling.js", "text/javascript", include_str!("page/polling.js")),
     ("/robots.js", "text/javascript", include_str!("page/robots.js")),
     ("/status.js", "text/javascript", include_str!("page/status.js")),
     ("/tools.js", "text/javascript", include_str!("page/tools.js")),
@@ -52,6 +57,10 @@ pub(crate) fn default_ports() -> Range<u16> {
 /// Starts a server thread that runs until the program exits, and returns its address.
 pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<SocketAddr> {
     let token = token();
+    ensure!(
+        token.iter().flat_map(|token| token.chars()).all(|character| matches!(character, ' '..='~')),
+        "JOSTLE_CONSOLE_TOKEN must be one line of ASCII, because a browser cannot send other characters"
+    );
     ensure!(
         listen.is_none_or(|address| address.ip().is_loopback())
             || token.as_ref().is_some_and(|token| token.len() >= MIN_TOKEN_LENGTH),
@@ -75,14 +84,20 @@ pub(crate) fn serve(listen: Option<SocketAddr>, lab: LabHandles) -> Result<Socke
     let address = listener.local_addr()?;
     let drawing = lab.config.scenario.as_ref().map(|scenario| scenario.drawing());
     let rectifier = Mutex::new(picture::rectifier(&lab.config));
-    let console = Arc::new(Console { lab, token, drawing, rectifier, script_session: Default::default() });
+    let (script_session, trial_index) = Default::default();
+    let console = Arc::new(Console { lab, token, drawing, rectifier, script_session, trial_index });
     let pages = FILES.into_iter().fold(Router::new(), |router, (path, content_type, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, content_type)], text)))
     });
     let router = pages
         .route("/api/v1/state", get(state::state))
         .route("/api/v1/picture", get(async |State(console)| in_background(console, picture::latest).await))
-        .route("/api/v1/trials", get(async |State(console)| in_background(console, past::list).await))
+        .route(
+            "/api/v1/trials",
+            get(async |State(console), Query::<past::ListQuery>(query)| {
+                in_background(console, move |console| past::list(console, &query)).await
+            }),
+        )
         .route(
             "/api/v1/trials/{id}",
             get(async |State(console), Path::<String>(id)| {
@@ -120,5 +135,5 @@ async fn in_background(
     work: impl FnOnce(&Console) -> Result<Response> + Send + 'static,
 ) -> Response {
     let result = tokio::task::spawn_blocking(move || work(&console)).await.unwrap_or_else(|panic| Err(panic.into()));
-    result.unwrap_or_else(|error| error_response(StatusCode::NOT_FOUND, &format!("{error:#}")))
+    result.unwrap_or_else(|error| error_response(StatusCode::INTERNAL_SERVER_ERROR, &format!("{error:#}")))
 }

@@ -1,10 +1,12 @@
 //! The route for the camera's picture, which is rectified so that the page can draw on it in metres.
 
 use super::context::Console;
+use super::errors::error_response;
 use crate::config::Config;
 use crate::shared_state::Picture;
 use crate::threads::lock;
-use anyhow::{Context, Result};
+use anyhow::Result;
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use jostle_tracker::Rectifier;
 use opencv::core::Vector;
@@ -23,7 +25,9 @@ pub(super) fn rectifier(config: &Config) -> Rectifier {
 
 pub(super) fn latest(console: &Console) -> Result<Response> {
     let recent_picture = console.lab.shared.picture().filter(|picture| picture.taken.elapsed() < MAX_PICTURE_AGE);
-    let Picture { image, map, .. } = recent_picture.context("there is no live picture")?;
+    let Some(Picture { image, map, .. }) = recent_picture else {
+        return Ok(error_response(StatusCode::NOT_FOUND, "there is no live picture"));
+    };
     let picture = lock(&console.rectifier).rectify(&image, map);
     let (mut jpeg, quality) = (Vector::<u8>::new(), Vector::from_slice(&[opencv::imgcodecs::IMWRITE_JPEG_QUALITY, 70]));
     opencv::imgcodecs::imencode(".jpg", &picture.mat()?, &mut jpeg, &quality)?;

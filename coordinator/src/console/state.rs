@@ -110,6 +110,7 @@ fn trial_json(trial: &TrialProgress) -> Value {
         "lost_share": trial.downtime.lost_share,
         "worst_robot_lost_share": trial.downtime.worst_robot_lost_share,
         "goals_over_time": trial.goals_over_time,
+        "faults": trial.faults,
     })
 }
 

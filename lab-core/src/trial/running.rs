@@ -114,6 +114,7 @@ impl RunningTrial {
             None => self.hold(state, frame),
         }
         self.record_reports_and_diagnostics(state);
+        state.progress_mut().set_trial_faults(self.verdict.faults());
         if self.on_fault == OnFault::End {
             self.record_certain_downtime_excesses(state);
             if self.verdict.is_spoiled() {

@@ -44,7 +44,6 @@ fn an_operator_starts_a_trial_sees_robots_move_and_stops_them() {
     lab.assert_stopped([1], now());
     browser.await_text("#troubles", "robot 1 was taken out");
     let listener = Mqtt::connect(lab.broker.port, None, "jostle/robot-3/observation").unwrap();
-    // A notice that appears above the robots' cards can move the button away from a click, so the click is repeated.
     wait_until("the order to flash", || {
         browser.click("#robot-3 .flash");
         listener.messages(1.0).take(60).any(|message| String::from_utf8_lossy(&message.1).contains("\"flash\":true"))

@@ -4,6 +4,7 @@ mod camera;
 mod camera_streams;
 mod campaign;
 mod console;
+mod console_page;
 mod damage;
 mod database;
 mod deployment;

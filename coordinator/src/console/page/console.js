@@ -1,44 +1,28 @@
-// The live console: polls the coordinator and shows its state.
+// The live console: shows the lab's state.
 
 import {handleState, setUpControls, showButtons} from "./controls.js";
-import {drawArena, drawChart, goalRates} from "./drawing.js";
-import {isShowingPast, setUpPast} from "./past.js";
-import {setUpTakeOutQuestion, showRobot, showTakeOutQuestion} from "./robots.js";
+import {drawArena} from "./drawing.js";
+import {showFigures, showScenarioKey} from "./figures.js";
+import {setUpLogin} from "./login.js";
+import {setUpPast} from "./past.js";
+import {isShowingPast, setUpPlayer} from "./player.js";
+import {getLiveState, isLinkSlow, MAX_LIVE_AGE, startPolling} from "./polling.js";
+import {setUpTakeOutQuestion, showRobots, showTakeOutQuestion} from "./robots.js";
 import {showStatus} from "./status.js";
 import {formatTrialSettings, find, formatMinutes, request, setText} from "./tools.js";
 
 /** @import {Notice, State} from "./tools.js" */
 
-const POLL_INTERVAL = 80;
-/** Anything older than this many milliseconds is not shown as live. */
-const MAX_LIVE_AGE = 1000;
 const TRAIL_POINTS = 60;
 const SOURCES = new Map([["virtual", "virtual lab"], ["fast", "virtual lab, virtual time"]]);
 
 /** @type {Map<number, {x: number, y: number}[]>} */
 const trails = new Map();
-/** @type {?State} */
-let state = null;
+/** @type {string | undefined} */
+let trailsTrialId;
 /** @type {?ImageBitmap} */
 let picture = null;
-let [stateAt, pictureAt] = [-Infinity, -Infinity];
-
-async function poll() {
-  const requestedAt = performance.now();
-  const wantsPicture = state?.has_camera && state.source !== "fast" && !isShowingPast() && !document.hidden;
-  // Do not wait for the picture, so that the numbers stay live on a slow link.
-  if (wantsPicture) void fetchPicture();
-  try {
-    const reply = await request("state");
-    find("#login", HTMLElement).hidden = reply.status !== 401;
-    if (reply.ok) storeState(await reply.json(), requestedAt);
-  } catch {
-    // `render` says that the link is down once the state is old.
-  }
-  render();
-  setTimeout(poll, POLL_INTERVAL);
-}
-
+let pictureAt = -Infinity;
 let isFetchingPicture = false;
 
 async function fetchPicture() {
@@ -51,10 +35,19 @@ async function fetchPicture() {
 }
 
 /** @param {State} newState @param {number} requestedAt */
-function storeState(newState, requestedAt) {
-  if (newState.trial?.trial_id !== state?.trial?.trial_id) trails.clear();
-  [state, stateAt] = [newState, requestedAt];
+function onState(newState, requestedAt) {
+  const wantsPicture = newState.has_camera && newState.source !== "fast" && !isShowingPast() && !document.hidden;
+  // Do not wait for the picture, so that the numbers stay live on a slow link.
+  if (wantsPicture) void fetchPicture();
   handleState(newState, requestedAt);
+  extendTrails(newState);
+  render();
+}
+
+/** @param {State} newState */
+function extendTrails(newState) {
+  if (newState.trial?.trial_id !== trailsTrialId) trails.clear();
+  trailsTrialId = newState.trial?.trial_id;
   for (const {id, x, y} of newState.robots.filter((robot) => robot.visible)) {
     const trail = trails.get(id) ?? [];
     const step = Math.hypot(x - (trail.at(-1)?.x ?? Infinity), y - (trail.at(-1)?.y ?? Infinity));
@@ -65,7 +58,7 @@ function storeState(newState, requestedAt) {
 
 function render() {
   const now = performance.now();
-  const liveState = now - stateAt < MAX_LIVE_AGE ? state : null;
+  const liveState = getLiveState();
   document.body.classList.toggle("offline", !liveState);
   showStatus(liveState);
   showButtons(liveState);
@@ -78,9 +71,11 @@ function render() {
 function showArena(liveState, now) {
   const hasNoFrames = liveState && (liveState.frame_age ?? Infinity) * 1000 > MAX_LIVE_AGE;
   const noFramesText = liveState?.has_camera ? "No live frames from the camera" : "No live poses";
-  const overlayText = !liveState ? "Link down" : hasNoFrames ? noFramesText : "";
+  const linkDownText = isLinkSlow() ? "Link down or too slow" : "Link down";
+  const overlayText = !liveState ? linkDownText : hasNoFrames ? noFramesText : "";
   setText("#veil", overlayText).hidden = !overlayText;
-  setText("#badge", overlayText ? "" : "Live").className = "live";
+  setText("#badge", overlayText ? "" : isLinkSlow() ? "Live, slow link" : "Live").className = "live";
+  if (liveState) showScenarioKey(liveState.scenario);
   if (!liveState?.cone || overlayText) return;
   // A hidden robot that the current task uses is drawn at its last known pose.
   const drawnRobots = liveState.robots.filter((robot) => robot.located && (robot.visible || robot.playing));
@@ -93,20 +88,26 @@ function showPanel(liveState) {
   setText("#source", liveState.physics_engine ? `simulated in ${liveState.physics_engine}` : SOURCES.get(liveState.source) ?? "");
   setText("#frames", describeFrames(liveState));
   setText("#setting", trial ? formatTrialSettings(trial) : "");
-  setText("#rate", (trial && goalRates(trial).at(-1)?.y.toFixed(2)) ?? "–");
-  setText("#goals", trial ? String(trial.goals) : "–");
-  setText("#lost", trial ? `${(100 * trial.lost_share).toFixed(1)}%` : "–");
-  setText("#clock", trial ? formatMinutes(trial.duration - trial.elapsed) : "–");
-  drawChart(find("#chart", HTMLCanvasElement), trial);
+  if (!isShowingPast()) showFigures(trial);
   find("#campaign", HTMLElement).hidden = !campaign;
   if (campaign) {
     const timeLeft = formatMinutes((campaign.seconds_left - (trial?.elapsed ?? 0)) / 60).replace(":", " h ");
     setText("#campaign-text", `Campaign ${campaign.name}: ${campaign.done} of ${campaign.total} trials done, about ${timeLeft} min of lab time left`);
     find("#campaign-bar", HTMLProgressElement).value = campaign.done / campaign.total;
   }
-  showNotices("#troubles", liveState.troubles.slice(0, 6));
+  showNotices("#troubles", currentNotices(liveState));
   showNotices("#history", liveState.history.map(([time, notice]) => ({...notice, message: `${new Date(time).toLocaleTimeString()} ${notice.message}`})));
-  liveState.robots.forEach((robot) => showRobot(robot, liveState.low_battery, liveState.stop));
+  showRobots(liveState);
+}
+
+/** @param {State} liveState @returns {Notice[]} The faults, then the trial's verdict, then the warnings. */
+function currentNotices({troubles, trial}) {
+  const spoilingFault = trial?.faults[0];
+  return [
+    ...troubles.filter(({fault}) => fault),
+    ...spoilingFault ? [{message: `this trial is spoiled: ${spoilingFault}`, fault: true}] : [],
+    ...troubles.filter(({fault}) => !fault),
+  ];
 }
 
 /** @param {State} liveState @returns {string} */
@@ -123,13 +124,11 @@ function showNotices(selector, notices) {
   list.replaceChildren(...notices.map(item));
 }
 
-find("#login", HTMLElement).addEventListener("submit", (event) => {
-  event.preventDefault();
-  sessionStorage.setItem("token", find("#token", HTMLInputElement).value.trim());
-});
 // Redraw on a timer too, so that a hung request cannot leave a stale picture on screen.
 setInterval(render, 250);
 setUpControls(render);
 setUpTakeOutQuestion();
+setUpLogin();
 setUpPast();
-void poll();
+setUpPlayer();
+startPolling(onState);

@@ -1,6 +1,6 @@
 // The operator's commands. A lost request, a late request or a double tap must never undo a stop.
 
-import {find, request} from "./tools.js";
+import {errorMessage, find, isTyping, request} from "./tools.js";
 
 /** @import {State} from "./tools.js" */
 
@@ -35,12 +35,17 @@ export function recentFailure() {
   return performance.now() - failure.at < FAILURE_DISPLAY_TIME ? failure.text : "";
 }
 
-/** @param {string} route @param {string} buttonName */
+/** @param {string} route @param {string} buttonName @returns {Promise<boolean>} Whether the coordinator has accepted the command. */
 export async function sendCommand(route, buttonName) {
   failure = {text: "", at: -Infinity};
   const reply = await request(route, {method: "POST", timeout: COMMAND_TIMEOUT}).catch(() => null);
-  if (reply?.ok) return;
-  const text = reply ? `${buttonName} was refused: ${await errorMessage(reply)}.` : `${buttonName} got no answer. It may still take effect.`;
+  if (reply?.ok) return true;
+  showFailure(reply ? `${buttonName} was refused: ${await errorMessage(reply)}.` : `${buttonName} got no answer. It may still take effect.`);
+  return false;
+}
+
+/** @param {string} text */
+export function showFailure(text) {
   failure = {text, at: performance.now()};
 }
 
@@ -81,7 +86,7 @@ export function setUpControls(redraw) {
   // The space bar must never press whichever button has the focus, which could be Start.
   for (const kind of /** @type {const} */ (["keydown", "keyup"])) {
     document.addEventListener(kind, (event) => {
-      if (event.key !== " " || event.target === find("#token", HTMLElement)) return;
+      if (event.key !== " " || isTyping(event)) return;
       event.preventDefault();
       if (kind === "keydown" && !event.repeat) stop();
     });
@@ -117,10 +122,4 @@ async function sendStop() {
     stop.problem = reply?.status === 401 ? "the console needs its token" : "the coordinator does not answer";
     await new Promise((resume) => setTimeout(resume, STOP_RETRY_DELAY));
   }
-}
-
-/** @param {Response} reply @returns {Promise<string>} */
-async function errorMessage(reply) {
-  const body = await reply.json().catch(() => null);
-  return body?.error ?? `status ${reply.status}`;
 }

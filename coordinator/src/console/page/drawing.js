@@ -1,6 +1,6 @@
 // Draws the arena with its overlay, and the chart of the goal rate.
 
-/** @import {Cone, DrawnRobot, Scenario, Trial} from "./tools.js" */
+/** @import {Cone, DrawnRobot, Figures, Scenario} from "./tools.js" */
 
 const [FREE, BLOCKED, GOAL, DIM] = ["#56b4e9", "#ff6b5e", "#5fe0a8", "#a2b0bf"];
 const [WALL, MEASUREMENT_LINE] = ["#e9eef4", "#f5c451"];
@@ -32,7 +32,7 @@ export function drawArena(canvas, lab, robots, trails, picture) {
   context.strokeRect(0, 0, lab.arena, lab.arena_height);
   const bodyRadius = lab.body_diameter / 2;
   if (lab.scenario) drawScenario(context, lab.scenario, scale);
-  for (const robot of robots.filter((robot) => robot.playing !== false)) {
+  for (const robot of robots.filter(isActive)) {
     const colour = robot.blocked ? BLOCKED : FREE;
     drawPolyline(context, trails.get(robot.id) ?? [], "#e9eef470", 3 / scale);
     context.setLineDash([3 / scale, 9 / scale]);
@@ -46,6 +46,11 @@ export function drawArena(canvas, lab, robots, trails, picture) {
     context.fill();
   }
   robots.forEach((robot) => drawBody(context, robot, bodyRadius, scale));
+}
+
+/** @param {DrawnRobot} robot @returns {boolean} A past trial's robots lack these keys, and count as active. */
+function isActive(robot) {
+  return robot.playing !== false && robot.connected !== false && !robot.taken_out;
 }
 
 /** @param {CanvasRenderingContext2D} context @param {Scenario} scenario @param {number} scale */
@@ -66,7 +71,7 @@ function drawScenario(context, scenario, scale) {
 
 /** @param {CanvasRenderingContext2D} context @param {DrawnRobot} robot @param {number} radius @param {number} scale */
 function drawBody(context, robot, radius, scale) {
-  const colour = robot.playing === false ? DIM : robot.blocked ? BLOCKED : FREE;
+  const colour = !isActive(robot) ? DIM : robot.blocked ? BLOCKED : FREE;
   /** @param {number} distance */
   const ahead = (distance) => ({x: robot.x + distance * Math.cos(robot.heading), y: robot.y + distance * Math.sin(robot.heading)});
   drawPolyline(context, [ahead(radius), ahead(1.7 * radius)], colour, 5 / scale);
@@ -110,7 +115,7 @@ function drawPolyline(context, points, colour, width) {
 
 /**
  * The goal rate over the half minute before each time.
- * @param {Trial} trial
+ * @param {Figures} trial
  * @returns {{x: number, y: number}[]}
  */
 export function goalRates({goals_over_time: totals}) {
@@ -120,7 +125,7 @@ export function goalRates({goals_over_time: totals}) {
   });
 }
 
-/** @param {HTMLCanvasElement} canvas @param {?Trial} trial */
+/** @param {HTMLCanvasElement} canvas @param {?Figures} trial */
 export function drawChart(canvas, trial) {
   const context = canvas.getContext("2d");
   if (!context) return;

@@ -1,81 +1,89 @@
-// Past trials, and the scrubber that plays them.
+// The list of past trials, and its filter.
 
-import {drawArena} from "./drawing.js";
-import {formatTrialSettings, find, formatMinutes, request, setText} from "./tools.js";
+import {playTrial} from "./player.js";
+import {describeResult, find, formatTrialSettings, readReply, request, setText} from "./tools.js";
 
-/** @import {Cone, DrawnRobot, Scenario} from "./tools.js" */
-/** @typedef {{trial_id: string, n: number, controller: string, sigma: number, status: string, goal_rate: ?number}} TrialSummary */
+/** @import {ListedTrial} from "./tools.js" */
 
-const TRAIL_TIME = 10;
-const PLAYBACK_SPEED = 4;
-const slider = find("#time", HTMLInputElement);
+// All times are in milliseconds.
+const LOAD_TIMEOUT = 20000;
+const REFRESH_INTERVAL = 3000;
 
-/** @type {?(TrialSummary & {arena: number, arena_height: number, wall_margin: number, body_diameter: number, cone: Cone, scenario: ?Scenario,
- *   frames: {t: number, robots: DrawnRobot[]}[]})} */
-let shownTrial = null;
-let playbackTimer = 0;
-
-/** @returns {boolean} */
-export function isShowingPast() {
-  return shownTrial !== null;
-}
+let isRefreshing = false;
+/** The reply that the list shows. An unchanged list is not rebuilt, so that it keeps the focus. */
+let shownReply = "";
+/** @type {?ListedTrial} */
+let lastRequestedTrial = null;
 
 export function setUpPast() {
-  find("#past", HTMLDetailsElement).addEventListener("toggle", () => listTrials().catch(() => setText("#trials", "The past trials could not be loaded.")));
-  slider.addEventListener("input", drawFrame);
-  find("#play", HTMLElement).addEventListener("click", () => setPlaying(!playbackTimer));
-  find("#live", HTMLElement).addEventListener("click", () => {
-    setPlaying(false);
-    shownTrial = null;
-    find("#scrubber", HTMLElement).hidden = true;
-  });
+  find("#past", HTMLElement).addEventListener("toggle", refreshList);
+  find("#filter", HTMLElement).addEventListener("input", refreshList);
+  setInterval(refreshList, REFRESH_INTERVAL);
 }
 
-async function listTrials() {
-  /** @type {TrialSummary[]} */
-  const trials = await (await request("trials", {timeout: 20000})).json();
-  const items = trials.map((trial) => {
-    const item = document.createElement("li");
-    const button = item.appendChild(document.createElement("button"));
-    const noResultText = trial.status === "damaged" ? "damaged" : "running or interrupted";
-    const result = trial.goal_rate === null ? noResultText : `${trial.goal_rate.toFixed(3)} goals/s, ${trial.status}`;
-    button.textContent = `${trial.trial_id}: ${formatTrialSettings(trial)}, ${result}`;
-    button.addEventListener("click", () => openTrial(trial.trial_id).catch(() => button.append(" (could not be loaded)")));
-    return item;
-  });
-  find("#trials", HTMLElement).replaceChildren(...(items.length ? items : ["None yet."]));
+async function refreshList() {
+  if (isRefreshing || document.hidden || !find("#past", HTMLDetailsElement).open) return;
+  isRefreshing = true;
+  const input = find("#filter", HTMLInputElement);
+  const filter = input.value;
+  try {
+    const reply = await request(`trials?${new URLSearchParams({filter})}`, {timeout: LOAD_TIMEOUT});
+    const trials = await readReply(reply);
+    showList(trials);
+    setText("#trial-count", describeCount(trials.length, Number(reply.headers.get("x-total-count")), filter));
+  } catch (error) {
+    setText("#trial-count", `The past trials could not be loaded: ${describeError(error)}.`);
+  }
+  isRefreshing = false;
+  if (input.value !== filter) void refreshList();
 }
 
-/** @param {string} id */
-async function openTrial(id) {
-  const trial = await (await request(`trials/${encodeURIComponent(id)}`, {timeout: 20000})).json();
-  slider.max = String(trial.frames.length - 1);
-  slider.value = "0";
-  shownTrial = trial;
-  find("#scrubber", HTMLElement).hidden = false;
-  find("#veil", HTMLElement).hidden = true;
-  drawFrame();
-  window.scrollTo(0, 0);
+/** @param {number} listed @param {number} total @param {string} filter @returns {string} */
+function describeCount(listed, total, filter) {
+  if (total === 0) return filter.trim() ? "No trial matches the filter." : "None yet.";
+  if (listed < total) return `The newest ${listed} of ${total} trials. Use the filter to find older ones.`;
+  return total === 1 ? "1 trial" : `${total} trials`;
 }
 
-/** @param {boolean} playing */
-function setPlaying(playing) {
-  clearInterval(playbackTimer);
-  const frames = shownTrial?.frames ?? [];
-  const interval = 1000 * (frames.at(-1)?.t ?? 1) / frames.length / PLAYBACK_SPEED;
-  playbackTimer = playing ? setInterval(() => {
-    slider.stepUp();
-    drawFrame();
-    if (slider.value === slider.max) setPlaying(false);
-  }, interval) : 0;
-  setText("#play", playing ? "Hold" : "Play");
+/** @param {ListedTrial[]} trials */
+function showList(trials) {
+  const reply = JSON.stringify(trials);
+  if (reply === shownReply) return;
+  shownReply = reply;
+  const list = find("#trials", HTMLElement);
+  const focusedRecord = list.querySelector("button:focus")?.getAttribute("value");
+  list.replaceChildren(...trials.map(createItem));
+  [...list.querySelectorAll("button")].find((button) => button.value === focusedRecord)?.focus({preventScroll: true});
 }
 
-function drawFrame() {
-  const frame = shownTrial?.frames[slider.valueAsNumber];
-  if (!shownTrial || !frame) return;
-  const recent = shownTrial.frames.filter(({t}) => t <= frame.t && t > frame.t - TRAIL_TIME);
-  const trails = new Map(frame.robots.map(({id}, index) => [id, recent.map(({robots}) => robots[index])]));
-  drawArena(find("#arena", HTMLCanvasElement), shownTrial, frame.robots, trails, null);
-  setText("#badge", `Past trial, ${formatTrialSettings(shownTrial)}, at ${formatMinutes(frame.t)}`).className = "warning";
+/** @param {ListedTrial} trial @returns {HTMLElement} */
+function createItem(trial) {
+  const item = find("li", HTMLElement, document.importNode(find("#trial", HTMLTemplateElement).content, true));
+  const details = [trial.record, trial.campaign, trial.scenario_label, `${trial.arena} × ${trial.arena_height} m`];
+  setText(".result", `${formatTrialSettings(trial)}: ${describeResult(trial)}`, item);
+  setText(".details", details.filter(Boolean).join(" · "), item);
+  const button = find("button", HTMLButtonElement, item);
+  button.value = trial.record;
+  button.addEventListener("click", () => openTrial(trial, item));
+  return item;
+}
+
+/** @param {ListedTrial} listed @param {HTMLElement} item */
+async function openTrial(listed, item) {
+  lastRequestedTrial = listed;
+  setText(".loading", "Loading…", item);
+  try {
+    const trial = await readReply(await request(`trials/${encodeURIComponent(listed.record)}`, {timeout: LOAD_TIMEOUT}));
+    const hasFrames = trial.frames.length > 0;
+    setText(".loading", hasFrames ? "" : "This record has no frames.", item);
+    if (hasFrames && listed === lastRequestedTrial) playTrial(trial);
+  } catch (error) {
+    setText(".loading", `This record could not be loaded: ${describeError(error)}.`, item);
+  }
+}
+
+/** @param {unknown} error @returns {string} */
+function describeError(error) {
+  const isNetworkError = error instanceof TypeError || error instanceof DOMException;
+  return error instanceof Error && !isNetworkError ? error.message : "the coordinator does not answer";
 }

@@ -1,15 +1,30 @@
 // Each robot's card, and the question that comes before a robot is taken out.
 
-import {ARMING_DELAY, sendCommand} from "./controls.js";
+import {ARMING_DELAY, sendCommand, showFailure} from "./controls.js";
+import {getLiveState} from "./polling.js";
 import {find, setText} from "./tools.js";
 
-/** @import {Robot, Stop} from "./tools.js" */
+/** @import {Robot, State, Stop} from "./tools.js" */
+
+/** The milliseconds for which a robot's lights blink. */
+const FLASH_TIME = 5000;
 
 /** @type {?{id: number, askedAt: number}} */
 let takeOutQuestion = null;
+/** @type {Map<number, number>} */
+const flashedAt = new Map();
+
+/** @param {State} state */
+export function showRobots({robots, low_battery: lowBattery, stop}) {
+  const list = find("#robots", HTMLElement);
+  // A restarted coordinator can have other robots.
+  const cardIds = [...list.children].map((card) => card.id);
+  if (cardIds.join() !== robots.map(({id}) => `robot-${id}`).join()) list.replaceChildren();
+  robots.forEach((robot) => showRobot(robot, lowBattery, stop));
+}
 
 /** @param {Robot} robot @param {number} lowBattery @param {?Stop} stop */
-export function showRobot(robot, lowBattery, stop) {
+function showRobot(robot, lowBattery, stop) {
   const card = document.getElementById(`robot-${robot.id}`) ?? addCard(robot.id);
   const volts = robot.battery ?? robot.estimated_battery;
   const isBatteryLow = volts !== null && volts < lowBattery;
@@ -24,6 +39,15 @@ export function showRobot(robot, lowBattery, stop) {
   const mayBeMovingUnseen = !robot.visible && (robot.motion_alarm || stop?.unconfirmed_robots.includes(robot.id));
   const offersPutBack = robot.taken_out && !mayBeMovingUnseen;
   setText(".bench", offersPutBack ? "Put back" : "Take out", card).dataset.action = offersPutBack ? "put-back" : "take-out";
+  const isFlashing = performance.now() - (flashedAt.get(robot.id) ?? -Infinity) < FLASH_TIME;
+  setText(".flash", isFlashing ? "Flashing" : "Flash", card);
+}
+
+/** @param {number} id */
+async function flash(id) {
+  const robot = getLiveState()?.robots.find((robot) => robot.id === id);
+  if (robot?.connected === false) showFailure(`Robot ${id} is not connected, so it cannot flash.`);
+  else if (await sendCommand(`robots/${id}/flash`, "Flash")) flashedAt.set(id, performance.now());
 }
 
 /** The question is not a modal dialog, because that would disable STOP. */
@@ -58,6 +82,6 @@ function addCard(id) {
     if (button.dataset.action === "take-out") askToTakeOut(id);
     else void sendCommand(`robots/${id}/put-back`, "Put back");
   });
-  find(".flash", HTMLElement, card).addEventListener("click", () => sendCommand(`robots/${id}/flash`, "Flash"));
+  find(".flash", HTMLElement, card).addEventListener("click", () => flash(id));
   return find("#robots", HTMLElement).appendChild(card);
 }

@@ -8,6 +8,7 @@ import {setText} from "./tools.js";
 
 /** A STOP that has been under way for longer, in milliseconds, is reported as not having arrived. */
 const STOP_TRANSIT_TIME = 500;
+const MOVING_PHASES = ["running", "placing", "calibrating"];
 const LINK_DOWN = "No link to the coordinator. Nothing here is live, and robots may be moving.";
 
 /** @param {?State} liveState The state, if it is recent. */
@@ -35,7 +36,7 @@ function headingText(liveState, hasPendingStop, hasMotionAlarm) {
   if (!liveState) return "Link down";
   if (liveState.stop) return liveState.stop.confirmed ? "Stopped" : "Stop not confirmed";
   if (hasMotionAlarm) return "Unexpected motion";
-  return liveState.paused && liveState.phase === "running" ? "Paused" : liveState.activity;
+  return liveState.paused && MOVING_PHASES.includes(liveState.phase) ? "Paused" : liveState.activity;
 }
 
 /** @param {PendingStop} stop @returns {string} */
