@@ -103,9 +103,11 @@ function showPanel(liveState) {
 /** @param {State} liveState @returns {Notice[]} The faults, then the trial's verdict, then the warnings. */
 function currentNotices({troubles, trial}) {
   const spoilingFault = trial?.faults[0];
+  const isStillShown = troubles.some(({message}) => message === spoilingFault);
+  const verdict = isStillShown ? "this trial is spoiled" : `this trial is spoiled: ${spoilingFault}`;
   return [
     ...troubles.filter(({fault}) => fault),
-    ...spoilingFault ? [{message: `this trial is spoiled: ${spoilingFault}`, fault: true}] : [],
+    ...spoilingFault ? [{message: verdict, fault: true}] : [],
     ...troubles.filter(({fault}) => !fault),
   ];
 }
