@@ -5,6 +5,7 @@ import asyncio
 import logging
 import os
 import re
+import signal
 import sys
 
 from example_driver import DEFAULT_PORT
@@ -50,6 +51,8 @@ def run_poses(arguments: argparse.Namespace, domain_id: int) -> None:
         sender = PacketSender(host, port)
     except (OSError, UnicodeError) as error:
         sys.exit(f"error: cannot send to {host}:{port}: {error}")
+    # A process that a shell script starts in the background would otherwise ignore SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     forward(domain_id, dict(arguments.robot), arguments.up, arguments.same_clock, sender)
 
 
