@@ -110,8 +110,9 @@ impl SteeringCheck {
         let step = wrap_angle(heading - *last_heading).abs();
         if step > ROTATION_STEP {
             *last_heading = heading;
-            // A shake is no attempt to turn.
-            if sample.mode == Mode::Turning && sample.captured > self.mode_since + SETTLING_TIME {
+            // A shake is no attempt to turn, and another robot may push this one back.
+            let is_turning = sample.mode == Mode::Turning && sample.captured > self.mode_since + SETTLING_TIME;
+            if is_turning && !sample.touches_robot {
                 *rotation += step;
             }
         }

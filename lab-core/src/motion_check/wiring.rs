@@ -9,6 +9,9 @@ use std::collections::VecDeque;
 
 /// The delays from a command to its observed effect that are tried, in seconds.
 const DELAYS: [f64; 7] = [0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65];
+/// A robot whose wheels change direction more often within the longest delay is oscillating. Its turns are no
+/// evidence, because a delay of half a period imitates wrong wiring.
+const MAX_DIRECTION_CHANGES: usize = 3;
 /// The time constant with which the evidence is forgotten.
 const MEMORY: f64 = 1.5;
 /// There is no verdict until the remembered evidence covers this much time with the motors on.
@@ -56,12 +59,18 @@ impl WiringCheck {
         }
         let elapsed = sample.captured - previous.captured;
         let decay = (-elapsed / MEMORY).exp();
-        // A wall can keep a robot from advancing, but not from turning.
-        let unhindered = |wheels| if sample.touches_wall { turning_part(wheels) } else { wheels };
-        let travel = unhindered(previous.pose.wheel_travel_to(sample.pose, sample.wheel_base));
+        let is_oscillating = self.directions.len() - 1 > MAX_DIRECTION_CHANGES;
+        let evidence = |wheels| match (sample.touches_wall, is_oscillating) {
+            (false, false) => wheels,
+            // A wall can keep a robot from advancing, but not from turning.
+            (true, false) => turning_part(wheels),
+            (false, true) => advancing_part(wheels),
+            (true, true) => [0.0; 2],
+        };
+        let travel = evidence(previous.pose.wheel_travel_to(sample.pose, sample.wheel_base));
         self.observed_energy = decay * self.observed_energy + square(travel) / elapsed;
         for (index, delay) in DELAYS.into_iter().enumerate() {
-            let commanded = unhindered(self.directions_at(sample.captured - delay));
+            let commanded = evidence(self.directions_at(sample.captured - delay));
             self.products[index].add(commanded, travel, elapsed, decay);
         }
         self.is_miswired(sample.motion.speed)
@@ -118,6 +127,10 @@ impl Products {
 
 fn turning_part([left, right]: [f64; 2]) -> [f64; 2] {
     [(left - right) / 2.0, (right - left) / 2.0]
+}
+
+fn advancing_part([left, right]: [f64; 2]) -> [f64; 2] {
+    [left.midpoint(right); 2]
 }
 
 fn square([left, right]: [f64; 2]) -> f64 {

@@ -119,6 +119,24 @@ fn pushing_at_a_parked_spare_is_no_fault_of_the_motors() {
 }
 
 #[test]
+fn a_robot_that_oversteers_after_it_was_jammed_is_not_miswired() {
+    let touching = Pose { x: 1.19, y: 0.6, heading: 0.0 };
+    for seed in 0..60 {
+        let spec = LabSpec { poses: vec![touching, Pose { x: 1.3, ..touching }], ..LabSpec::of(2) };
+        let mut harness = spec.with(|spec| spec.room.camera_lag = 0.03 + 0.015 * (seed % 6) as f64).open(seed);
+        harness.begin(Task::Trial(trial_settings(1, "constant", 0.75, 100.0, seed)));
+        harness.await_activity(Activity::TrialRunning);
+        while harness.now() < 30.0 {
+            harness.step();
+            harness.teleport(1, touching);
+        }
+        harness.finish().unwrap();
+        let is_wrong_motion = |found: &&Diagnostic| matches!(found, Diagnostic::WrongMotion(..));
+        assert_eq!(harness.diagnostics.iter().find(is_wrong_motion), None, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_robot_that_is_too_slow_at_full_duty_spoils_a_trial() {
     let weak = InjectedFault { robot: 1, speed_per_duty: Some(0.04), ..InjectedFault::default() };
     let (outcome, harness) = finish_trial(running_trial(LabSpec::of(1).with(|spec| spec.room.quirks = vec![weak]), 1));
