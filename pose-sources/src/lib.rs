@@ -1,6 +1,6 @@
 //! Turns packets from other tracking systems into frames of robots' poses. This crate does no I/O and reads no clock.
 //!
-//! [`udp::parse`] and [`natnet::Client`] each give a [`Packet`]. The [`Assembler`] puts packets in order, converts them
+//! [`udp::parse`] and [`natnet::Client`] each give a [`Packet`]. The [`FrameAssembler`] puts packets in order, converts them
 //! to the arena's frame, and thins them to the lab's frame rate. `docs/pose-sources.md` describes the formats.
 //!
 //! This crate is internal to Jostle, and is not a stable interface.
@@ -15,6 +15,6 @@ mod sender_clock;
 pub mod udp;
 mod unknown_bodies;
 
-pub use assembler::{Assembler, PoseFrame};
-pub use mapping::Mapping;
+pub use assembler::{FrameAssembler, PoseFrame};
+pub use mapping::BodyMapping;
 pub use packet::{Body, Packet, PacketError};

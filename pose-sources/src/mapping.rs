@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 const MAX_COORDINATE: f64 = 100_000.0;
 
 #[derive(Clone, Debug, Default)]
-pub struct Mapping {
+pub struct BodyMapping {
     /// The position of the arena's origin, in the source's frame.
     pub origin: Vec2,
     /// The angle from the source's x axis to the arena's, counter-clockwise.
@@ -18,7 +18,7 @@ pub struct Mapping {
     pub names: BTreeMap<String, RobotId>,
 }
 
-impl Mapping {
+impl BodyMapping {
     /// A body without a listed name keeps its own id, unless a listed name has that id.
     pub(crate) fn robot_id(&self, body: &Body) -> Option<RobotId> {
         let named = body.name.as_ref().and_then(|name| self.names.get(name));
@@ -41,7 +41,7 @@ mod tests {
 
     #[test]
     fn a_name_takes_precedence_over_an_id() {
-        let mapping = Mapping { names: [("red".into(), 1)].into(), ..Mapping::default() };
+        let mapping = BodyMapping { names: [("red".into(), 1)].into(), ..BodyMapping::default() };
         let id_of = |id, name: &str| mapping.robot_id(&Body { id, name: Some(name.into()), pose: Pose::default() });
         assert_eq!(id_of(Some(7), "red"), Some(1));
         assert_eq!(id_of(Some(7), "wand"), Some(7));
@@ -53,7 +53,7 @@ mod tests {
         #[test]
         fn a_pose_relative_to_the_origin_is_recovered(values in prop::array::uniform6(-3.0..3.0f64)) {
             let [origin_x, origin_y, rotation, x, y, heading] = values;
-            let mapping = Mapping { origin: Vec2::new(origin_x, origin_y), rotation, ..Mapping::default() };
+            let mapping = BodyMapping { origin: Vec2::new(origin_x, origin_y), rotation, ..BodyMapping::default() };
             let position = mapping.origin + Vec2::along(rotation) * x + Vec2::along(rotation + std::f64::consts::FRAC_PI_2) * y;
             let pose = mapping.arena_pose(Pose::new(position, heading + rotation)).unwrap();
             prop_assert!(pose.position().distance(Vec2::new(x, y)) < 1e-9);

@@ -11,10 +11,10 @@ pub(crate) struct SenderClock {
     newest_sequence: Option<f64>,
     /// For the current run of packets behind `newest_sequence`: when it began, and its latest sequence number.
     behind: Option<(f64, f64)>,
-    offsets: Option<Offsets>,
+    offsets: Option<ClockOffsets>,
 }
 
-struct Offsets {
+struct ClockOffsets {
     window_start: f64,
     current: f64,
     previous: f64,
@@ -22,7 +22,7 @@ struct Offsets {
 
 /// Where a packet stands among the earlier ones.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Position {
+pub(crate) enum SequenceOrder {
     Newest,
     NotNewer,
     /// The sender counts from a lower number again.
@@ -30,28 +30,28 @@ pub(crate) enum Position {
 }
 
 impl SenderClock {
-    pub(crate) fn handle_sequence(&mut self, now: f64, sequence: f64) -> Position {
+    pub(crate) fn handle_sequence(&mut self, now: f64, sequence: f64) -> SequenceOrder {
         if self.newest_sequence.is_none_or(|newest| sequence > newest) {
             self.newest_sequence = Some(sequence);
             self.behind = None;
-            return Position::Newest;
+            return SequenceOrder::Newest;
         }
         let (since, previous) = self.behind.filter(|&(_, previous)| sequence >= previous).unwrap_or((now, sequence));
         self.behind = Some((since, sequence));
         // A sender that repeats one packet has frozen, and has not restarted.
         if sequence > previous && Some(sequence) < self.newest_sequence && now - since > RESTART_TIME {
             *self = Self { newest_sequence: Some(sequence), ..Self::default() };
-            return Position::Restarted;
+            return SequenceOrder::Restarted;
         }
-        Position::NotNewer
+        SequenceOrder::NotNewer
     }
 
     /// Converts `sender_time` to this machine's clock. `apparent_time` is that time if the packet was not delayed.
     pub(crate) fn local_time(&mut self, now: f64, sender_time: f64, apparent_time: f64) -> f64 {
         let offset = apparent_time - sender_time;
-        let offsets = self.offsets.get_or_insert(Offsets { window_start: now, current: offset, previous: offset });
+        let offsets = self.offsets.get_or_insert(ClockOffsets { window_start: now, current: offset, previous: offset });
         if now - offsets.window_start > OFFSET_WINDOW {
-            *offsets = Offsets { window_start: now, current: offset, previous: offsets.current };
+            *offsets = ClockOffsets { window_start: now, current: offset, previous: offsets.current };
         }
         offsets.current = offsets.current.min(offset);
         let delay = offset - offsets.current.min(offsets.previous);

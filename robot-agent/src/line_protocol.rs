@@ -21,7 +21,7 @@ pub enum Protocol {
 
 /// A driver's answer to one command.
 #[derive(Debug, PartialEq)]
-pub enum Answer {
+pub enum DriverAnswer {
     /// The driver has applied the command. It may add the battery's voltage.
     Applied(Option<f64>),
     Error(String),
@@ -67,7 +67,7 @@ impl TryFrom<u8> for Protocol {
 
 impl AnswerReader {
     /// Returns the answers that these bytes complete.
-    pub fn read(&mut self, bytes: &[u8]) -> Vec<Answer> {
+    pub fn read(&mut self, bytes: &[u8]) -> Vec<DriverAnswer> {
         let mut answers = Vec::new();
         for &byte in bytes {
             if byte == b'\n' {
@@ -81,12 +81,13 @@ impl AnswerReader {
         answers
     }
 
-    fn end_line(&mut self) -> Option<Answer> {
+    fn end_line(&mut self) -> Option<DriverAnswer> {
         let bytes = std::mem::take(&mut self.line);
         let was_overlong = std::mem::take(&mut self.is_overlong);
         let text = String::from_utf8_lossy(&bytes);
         // An error's text may be cut off, but a number may not.
-        let answer = parse_answer(text.trim()).filter(|answer| !was_overlong || matches!(answer, Answer::Error(_)));
+        let answer =
+            parse_answer(text.trim()).filter(|answer| !was_overlong || matches!(answer, DriverAnswer::Error(_)));
         if answer.is_none() {
             self.unreadable_line = Some(printable(&text, MAX_ERROR_CHARS / 4));
         }
@@ -94,17 +95,17 @@ impl AnswerReader {
     }
 }
 
-fn parse_answer(line: &str) -> Option<Answer> {
+fn parse_answer(line: &str) -> Option<DriverAnswer> {
     let (first_word, rest) = line.split_once(' ').unwrap_or((line, ""));
     if first_word.eq_ignore_ascii_case("error") {
-        return Some(Answer::Error(printable(rest.trim(), MAX_ERROR_CHARS)));
+        return Some(DriverAnswer::Error(printable(rest.trim(), MAX_ERROR_CHARS)));
     }
     if line.eq_ignore_ascii_case("ok") {
-        return Some(Answer::Applied(None));
+        return Some(DriverAnswer::Applied(None));
     }
     // A driver without a gauge may send 0 or NaN.
     let volts: f64 = line.parse().ok()?;
-    Some(Answer::Applied((volts > 0.0 && volts < MAX_VOLTS).then_some(volts)))
+    Some(DriverAnswer::Applied((volts > 0.0 && volts < MAX_VOLTS).then_some(volts)))
 }
 
 #[cfg(test)]
@@ -116,11 +117,11 @@ mod tests {
     fn each_kind_of_answer_is_read_and_other_lines_are_skipped() {
         let mut reader = AnswerReader::default();
         let answers = reader.read(b"boot v2\r\n7.92\r\nOK\n0\nnan\n0.3 0.3\nerror no \x1b[0msubscriber\n8.");
-        let expected = [Some(7.92), None, None, None].map(Answer::Applied);
+        let expected = [Some(7.92), None, None, None].map(DriverAnswer::Applied);
         assert_eq!(answers[..4], expected);
-        assert_eq!(answers[4..], [Answer::Error("no [0msubscriber".into())]);
+        assert_eq!(answers[4..], [DriverAnswer::Error("no [0msubscriber".into())]);
         assert_eq!(reader.unreadable_line.as_deref(), Some("0.3 0.3"));
-        assert_eq!(reader.read(b"1\n"), [Answer::Applied(Some(8.1))]);
+        assert_eq!(reader.read(b"1\n"), [DriverAnswer::Applied(Some(8.1))]);
     }
 
     proptest! {

@@ -2,7 +2,7 @@
 
 use super::CameraSettings;
 use anyhow::{Context, Result, bail, ensure};
-use jostle_pose_sources::Mapping;
+use jostle_pose_sources::BodyMapping;
 use jostle_pose_sources::natnet::{DEFAULT_COMMAND_PORT, UpAxis};
 use jostle_shared::RobotId;
 use jostle_shared::geometry::Vec2;
@@ -101,9 +101,9 @@ impl PoseSettings {
         *self == Self::default()
     }
 
-    pub(crate) fn mapping(&self) -> Mapping {
+    pub(crate) fn mapping(&self) -> BodyMapping {
         let [x, y] = self.origin;
-        Mapping { origin: Vec2::new(x, y), rotation: self.rotation, names: self.names.clone() }
+        BodyMapping { origin: Vec2::new(x, y), rotation: self.rotation, names: self.names.clone() }
     }
 
     /// Looks up `sender`.

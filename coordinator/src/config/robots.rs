@@ -6,7 +6,7 @@ use jostle_shared::profile::RobotProfile;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(from = "Given")]
+#[serde(from = "RobotsTable")]
 pub(crate) struct Robots {
     pub ids: Vec<RobotId>,
     pub ignored_ids: Vec<RobotId>,
@@ -17,7 +17,7 @@ pub(crate) struct Robots {
 /// The table as the file gives it. Some defaults depend on other keys.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Given {
+struct RobotsTable {
     ids: Vec<RobotId>,
     ignored_ids: Vec<RobotId>,
     diameter: Option<f64>,
@@ -37,8 +37,8 @@ impl Robots {
     }
 }
 
-impl From<Given> for Robots {
-    fn from(given: Given) -> Self {
+impl From<RobotsTable> for Robots {
+    fn from(given: RobotsTable) -> Self {
         let default = RobotProfile::default();
         let diameter = given.diameter.unwrap_or(default.diameter);
         let full_battery = given.full_battery.unwrap_or(default.full_battery);

@@ -10,7 +10,7 @@ use crate::shared_state::SharedState;
 use anyhow::Result;
 use delivery::{Event, Notification};
 use jostle_lab_core::TaskError;
-use requests::RequestFilter;
+use requests::NotificationThrottle;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -41,7 +41,7 @@ pub(crate) fn watch(shared: &Arc<SharedState>) {
     let shared = Arc::downgrade(shared);
     std::thread::spawn(move || {
         let started = Instant::now();
-        let mut filter = RequestFilter::default();
+        let mut filter = NotificationThrottle::default();
         while let Some(snapshot) = shared.upgrade().map(|shared| shared.snapshot()) {
             let requests = filter.handle_snapshot(started.elapsed().as_secs_f64(), &snapshot);
             if !requests.is_empty() {

@@ -13,14 +13,14 @@ const REPEAT_INTERVAL: f64 = 600.0;
 type Subject = (&'static str, Option<RobotId>);
 
 #[derive(Default)]
-pub(super) struct RequestFilter {
+pub(super) struct NotificationThrottle {
     /// When each current request began.
     active_since: BTreeMap<Subject, f64>,
     /// When each request was last sent.
     sent: BTreeMap<Subject, f64>,
 }
 
-impl RequestFilter {
+impl NotificationThrottle {
     /// Returns the text of each request that should be sent now.
     pub(super) fn handle_snapshot(&mut self, now: f64, snapshot: &Snapshot) -> Vec<String> {
         let requests = requests(snapshot);
@@ -72,7 +72,7 @@ mod tests {
 
     /// The seconds at which something is sent, for a request that is active whenever `is_active` says so.
     fn send_times(is_active: impl Fn(u32) -> bool) -> Vec<u32> {
-        let mut filter = RequestFilter::default();
+        let mut filter = NotificationThrottle::default();
         let is_sent = |&time: &u32| {
             let diagnostics = Vec::from_iter(is_active(time).then_some(Diagnostic::KeepsFailing(3)));
             !filter.handle_snapshot(time.into(), &Snapshot { diagnostics, ..Snapshot::default() }).is_empty()

@@ -5,7 +5,7 @@ use crate::config::Config;
 use crate::inbox::Inbox;
 use crate::shared_state::SharedState;
 use jostle_lab_core::{Arena, Input, View};
-use jostle_pose_sources::{Assembler, Packet, PacketError};
+use jostle_pose_sources::{FrameAssembler, Packet, PacketError};
 use jostle_shared::detection::Detection;
 use std::net::{IpAddr, UdpSocket};
 use std::os::fd::AsRawFd;
@@ -41,7 +41,7 @@ pub(super) trait Receiver: Send {
 
 pub(super) struct NetworkSource<R> {
     receiver: R,
-    assembler: Assembler,
+    assembler: FrameAssembler,
     arena: Arena,
     shared: Arc<SharedState>,
     buffer: Vec<u8>,
@@ -57,7 +57,7 @@ impl<R: Receiver> NetworkSource<R> {
     pub(super) fn new(receiver: R, config: &Config, shared: Arc<SharedState>) -> Self {
         let settings = &config.poses;
         let assembler =
-            Assembler::new(settings.mapping(), settings.physics_engine.clone(), 1.0 / settings.rate, settings.lag);
+            FrameAssembler::new(settings.mapping(), settings.physics_engine.clone(), 1.0 / settings.rate, settings.lag);
         let buffer = vec![0; MAX_DATAGRAM_BYTES];
         Self {
             receiver,

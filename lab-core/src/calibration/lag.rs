@@ -3,7 +3,7 @@
 //! The heading is fitted by least squares with a motor's response after a dead time. Lag shifts the curve and
 //! inertia rounds it, so the fit separates the two.
 
-use super::line::Line;
+use super::line::LinearFit;
 use jostle_shared::geometry::Pose;
 
 /// The turn rate is measured over this long at each end of the series.
@@ -17,8 +17,8 @@ const MIN_DELAY: f64 = -0.5;
 pub(super) fn delay(poses: &[(f64, Pose)], ordered_at: f64, has_speed_control: bool) -> Option<f64> {
     let headings: Vec<(f64, f64)> = poses.iter().map(|(time, pose)| (time - ordered_at, pose.heading)).collect();
     let (start, end) = (headings.first()?.0, headings.last()?.0);
-    let before = Line::fit(headings.iter().filter(|(time, _)| *time < start + STEADY_TIME))?;
-    let after = Line::fit(headings.iter().filter(|(time, _)| *time > end - STEADY_TIME))?;
+    let before = LinearFit::fit(headings.iter().filter(|(time, _)| *time < start + STEADY_TIME))?;
+    let after = LinearFit::fit(headings.iter().filter(|(time, _)| *time > end - STEADY_TIME))?;
     let rate_change = after.slope - before.slope;
     // The two lines cross one response time after the change began.
     let crossing = (before.offset - after.offset) / rate_change;

@@ -1,13 +1,13 @@
 //! A least-squares line through values over time.
 
-pub(super) struct Line {
+pub(super) struct LinearFit {
     pub offset: f64,
     pub slope: f64,
     /// The slope's standard error. It is NaN for fewer than three points.
     pub slope_error: f64,
 }
 
-impl Line {
+impl LinearFit {
     pub(super) fn fit<'a>(points: impl Iterator<Item = &'a (f64, f64)> + Clone) -> Option<Self> {
         let count = points.clone().count() as f64;
         let mean_time = points.clone().map(|point| point.0).sum::<f64>() / count;

@@ -2,7 +2,7 @@
 
 use super::fit::{Axle, Motor};
 use super::lag;
-use super::line::Line;
+use super::line::LinearFit;
 use super::markers::Trace;
 use super::pivot::RAMP_RATE;
 use crate::output::CalibrationError;
@@ -148,7 +148,7 @@ impl Spin {
     }
 
     /// Each channel's rolled distance over time, positive in the direction of the current spin.
-    fn wheel_travel(&self, poses: &[(f64, Pose)]) -> Option<[Line; 2]> {
+    fn wheel_travel(&self, poses: &[(f64, Pose)]) -> Option<[LinearFit; 2]> {
         let (start, end) = (poses.first()?.0, poses.last()?.0);
         if end - start <= SPEED_WINDOW / 2.0 {
             return None;
@@ -163,7 +163,7 @@ impl Spin {
                 distance += rolled_distance(pair[0].1, pair[1].1, wheel, rolling_angle);
                 points.push((pair[1].0, distance));
             }
-            Line::fit(points.iter())
+            LinearFit::fit(points.iter())
         };
         Some([line(0)?, line(1)?])
     }

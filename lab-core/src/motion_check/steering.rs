@@ -46,7 +46,7 @@ pub(super) struct SteeringCheck {
     wiring: WiringCheck,
     /// While the robot faces away from its aim: the heading after the last rotation step, and the sum of the steps.
     facing_away: Option<(f64, f64)>,
-    spin: Spin,
+    spin: SpinCheck,
 }
 
 #[derive(Default)]
@@ -57,7 +57,7 @@ struct TravelAngle {
 }
 
 #[derive(Default)]
-struct Spin {
+struct SpinCheck {
     rotation: f64,
     duration: f64,
 }
@@ -72,7 +72,7 @@ impl SteeringCheck {
             travel_angle: TravelAngle::default(),
             wiring: WiringCheck::default(),
             facing_away: None,
-            spin: Spin::default(),
+            spin: SpinCheck::default(),
         }
     }
 
@@ -152,7 +152,7 @@ impl TravelAngle {
     }
 }
 
-impl Spin {
+impl SpinCheck {
     /// Returns the turn rate, once the robot is known to spin.
     fn update(&mut self, previous: &Sample, sample: &Sample) -> Option<f64> {
         self.rotation += wrap_angle(sample.pose.heading - previous.pose.heading);

@@ -27,7 +27,7 @@ pub(super) struct WiringCheck {
     /// When each change of the commanded directions was reported, oldest first.
     directions: VecDeque<(f64, [f64; 2])>,
     /// One for each of `DELAYS`.
-    products: [Products; DELAYS.len()],
+    products: [CorrelationSums; DELAYS.len()],
     /// The time integral of the observed wheel speeds' squares.
     observed_energy: f64,
     /// The first sample's time. Earlier commands are unknown.
@@ -35,7 +35,7 @@ pub(super) struct WiringCheck {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Products {
+struct CorrelationSums {
     /// The sum of a commanded direction (the row) times an observed travel (the column).
     cross: [[f64; 2]; 2],
     /// The time integral of the commanded directions' squares.
@@ -96,17 +96,18 @@ impl WiringCheck {
         if commanded_energy < 2.0 * MIN_DRIVEN_TIME || self.observed_energy < min_observed_energy {
             return false;
         }
-        let best_correlation = |score: fn(&Products) -> f64| {
-            let correlation =
-                |products: &Products| score(products) / (products.commanded_energy * self.observed_energy).sqrt();
+        let best_correlation = |score: fn(&CorrelationSums) -> f64| {
+            let correlation = |products: &CorrelationSums| {
+                score(products) / (products.commanded_energy * self.observed_energy).sqrt()
+            };
             self.products.iter().map(correlation).fold(f64::NEG_INFINITY, f64::max)
         };
-        let best = best_correlation(Products::best_score);
-        best > MIN_CORRELATION && best > best_correlation(Products::right_score) + MIN_ADVANTAGE
+        let best = best_correlation(CorrelationSums::best_score);
+        best > MIN_CORRELATION && best > best_correlation(CorrelationSums::right_score) + MIN_ADVANTAGE
     }
 }
 
-impl Products {
+impl CorrelationSums {
     fn add(&mut self, commanded: [f64; 2], travel: [f64; 2], elapsed: f64, decay: f64) {
         for (row, direction) in self.cross.iter_mut().zip(commanded) {
             *row = [0, 1].map(|wheel| decay * row[wheel] + direction * travel[wheel]);

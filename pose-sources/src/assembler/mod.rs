@@ -1,8 +1,8 @@
 //! Collects packets into frames. A frame has each robot's newest pose, and frames come at most at the lab's rate.
 
-use crate::mapping::Mapping;
+use crate::mapping::BodyMapping;
 use crate::packet::{Body, Packet, PacketError};
-use crate::sender_clock::{Position, SenderClock};
+use crate::sender_clock::{SenderClock, SequenceOrder};
 use crate::unknown_bodies::UnknownBodies;
 use jostle_shared::RobotId;
 use jostle_shared::detection::Detection;
@@ -41,15 +41,15 @@ pub struct PoseFrame {
 /// Call [`Self::handle_packet`] for each packet. Call [`Self::poll_frame`] after that, and at [`Self::deadline`].
 ///
 /// All times are seconds on one monotonic clock.
-pub struct Assembler {
-    mapping: Mapping,
+pub struct FrameAssembler {
+    mapping: BodyMapping,
     unknown_bodies: UnknownBodies,
     physics_engine: Option<String>,
     frame_interval: f64,
     lag: f64,
     clock: SenderClock,
     robots: BTreeMap<RobotId, Sample>,
-    pending: Option<Pending>,
+    pending: Option<PendingPackets>,
     next_frame_at: f64,
     /// When the first packet for the due frame arrived.
     gathering_since: Option<f64>,
@@ -58,7 +58,7 @@ pub struct Assembler {
 }
 
 /// The packets that no frame has used yet.
-struct Pending {
+struct PendingPackets {
     newest_capture: f64,
     latest_arrival: f64,
 }
@@ -71,9 +71,9 @@ struct Sample {
     is_unused: bool,
 }
 
-impl Assembler {
+impl FrameAssembler {
     /// `lag` is added to each packet's age. Packets must come from `physics_engine`, or from none if that is `None`.
-    pub fn new(mapping: Mapping, physics_engine: Option<String>, frame_interval: f64, lag: f64) -> Self {
+    pub fn new(mapping: BodyMapping, physics_engine: Option<String>, frame_interval: f64, lag: f64) -> Self {
         Self {
             mapping,
             unknown_bodies: UnknownBodies::default(),
@@ -93,13 +93,14 @@ impl Assembler {
     pub fn handle_packet(&mut self, now: f64, packet: &Packet) -> Result<(), PacketError> {
         self.check_physics_engine(packet)?;
         let poses = self.arena_poses(&packet.bodies)?;
-        let position = packet.sequence.map_or(Position::Newest, |sequence| self.clock.handle_sequence(now, sequence));
-        if position == Position::Restarted {
+        let position =
+            packet.sequence.map_or(SequenceOrder::Newest, |sequence| self.clock.handle_sequence(now, sequence));
+        if position == SequenceOrder::Restarted {
             self.robots.clear();
         }
         let captured = self.capture_time(now, packet)?;
         // A packet with an older number can still be the newest one for its own robots.
-        let mut is_used = poses.is_empty() && position != Position::NotNewer;
+        let mut is_used = poses.is_empty() && position != SequenceOrder::NotNewer;
         for (robot, pose) in poses {
             let sample = Sample { pose, sequence: packet.sequence, captured, arrived: now, is_unused: true };
             let known = self.robots.get(&robot);
@@ -117,7 +118,7 @@ impl Assembler {
             return Err(PacketError::OutOfOrder);
         }
         let newest_capture = self.pending.as_ref().map_or(captured, |pending| pending.newest_capture.max(captured));
-        self.pending = Some(Pending { newest_capture, latest_arrival: now });
+        self.pending = Some(PendingPackets { newest_capture, latest_arrival: now });
         if now >= self.next_frame_at - EARLY_SHARE * self.frame_interval {
             self.gathering_since.get_or_insert(now);
         }
@@ -146,7 +147,7 @@ impl Assembler {
             return None;
         }
         self.gathering_since = None;
-        let Pending { newest_capture: captured, latest_arrival: received } =
+        let PendingPackets { newest_capture: captured, latest_arrival: received } =
             self.pending.take().filter(|pending| pending.newest_capture > self.last_captured)?;
         self.last_captured = captured;
         self.next_frame_at = (self.next_frame_at + self.frame_interval).max(since + self.frame_interval / 2.0);

@@ -3,8 +3,8 @@ use proptest::prelude::*;
 
 const INTERVAL: f64 = 1.0 / 30.0;
 
-fn assembler() -> Assembler {
-    Assembler::new(Mapping::default(), None, INTERVAL, 0.0)
+fn assembler() -> FrameAssembler {
+    FrameAssembler::new(BodyMapping::default(), None, INTERVAL, 0.0)
 }
 
 /// A packet whose robots have their capture time as their x coordinate.
@@ -93,7 +93,7 @@ fn a_restarted_sender_is_followed_within_half_a_second() {
 fn simulated_and_real_poses_do_not_mix() {
     let simulated = Packet { physics_engine: Some("MuJoCo".into()), ..packet(0.0, &[1]) };
     assert!(matches!(assembler().handle_packet(0.0, &simulated), Err(PacketError::Simulated(_))));
-    let mut assembler = Assembler::new(Mapping::default(), Some("mujoco".into()), INTERVAL, 0.0);
+    let mut assembler = FrameAssembler::new(BodyMapping::default(), Some("mujoco".into()), INTERVAL, 0.0);
     assert!(matches!(assembler.handle_packet(0.0, &packet(0.0, &[1])), Err(PacketError::NotSimulated(_))));
     assert_eq!(assembler.handle_packet(0.0, &simulated), Ok(()));
 }

@@ -22,7 +22,7 @@ const RIGID_BODY: i32 = 1;
 const SKELETON: i32 = 2;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum MessageKind {
     Connect = 0,
     ServerInfo = 1,
     RequestNames = 4,
@@ -62,7 +62,7 @@ pub struct RigidBody {
     pub is_tracked: bool,
 }
 
-impl Kind {
+impl MessageKind {
     /// A message of this kind with a payload of length zero.
     pub(super) fn empty_message(self) -> [u8; 4] {
         [self as u8, 0, 0, 0]
@@ -77,14 +77,19 @@ impl Version {
 }
 
 /// Returns the message's kind, if it is one that a client reads, and its payload.
-pub(super) fn parse_header(datagram: &[u8]) -> Result<(Option<Kind>, &[u8]), PacketError> {
+pub(super) fn parse_header(datagram: &[u8]) -> Result<(Option<MessageKind>, &[u8]), PacketError> {
     let mut reader = Reader::new(datagram);
     let number = reader.u16()?;
     let length = reader.u16()?;
     let payload = reader.rest();
     // Some servers count the header in the length.
     Reader::new(datagram).take(length.into())?;
-    Ok(([Kind::ServerInfo, Kind::Names, Kind::Frame].into_iter().find(|&kind| kind as u16 == number), payload))
+    Ok((
+        [MessageKind::ServerInfo, MessageKind::Names, MessageKind::Frame]
+            .into_iter()
+            .find(|&kind| kind as u16 == number),
+        payload,
+    ))
 }
 
 pub(super) fn parse_server_info(payload: &[u8]) -> Result<ServerInfo, PacketError> {

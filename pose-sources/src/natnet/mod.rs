@@ -11,7 +11,7 @@ pub use messages::{Frame, RigidBody, ServerInfo, Version, parse_frame};
 pub use orientation::UpAxis;
 
 use crate::packet::{Body, Packet, PacketError};
-use messages::{Kind, parse_header, parse_names, parse_server_info};
+use messages::{MessageKind, parse_header, parse_names, parse_server_info};
 use std::collections::BTreeMap;
 
 pub const DEFAULT_COMMAND_PORT: u16 = 1510;
@@ -64,11 +64,11 @@ impl Client {
         }
         self.next_request_at = now + REQUEST_INTERVAL;
         let requests = [
-            (Kind::Connect, self.server.is_none() || now - self.last_frame_at > FRAME_TIMEOUT),
+            (MessageKind::Connect, self.server.is_none() || now - self.last_frame_at > FRAME_TIMEOUT),
             // A unicast server stops sending to a silent client.
-            (Kind::KeepAlive, self.server.as_ref().is_some_and(|server| server.multicast_group.is_none())),
+            (MessageKind::KeepAlive, self.server.as_ref().is_some_and(|server| server.multicast_group.is_none())),
             // The operator can add and rename bodies at any time.
-            (Kind::RequestNames, self.server.is_some() && self.needs_names),
+            (MessageKind::RequestNames, self.server.is_some() && self.needs_names),
         ];
         requests.into_iter().filter(|&(_, is_due)| is_due).map(|(kind, _)| kind.empty_message()).collect()
     }
@@ -77,9 +77,9 @@ impl Client {
     pub fn handle_datagram(&mut self, now: f64, datagram: &[u8]) -> Result<Option<Packet>, PacketError> {
         let (kind, payload) = parse_header(datagram)?;
         match (kind, &self.server) {
-            (Some(Kind::ServerInfo), _) => self.handle_server_info(now, parse_server_info(payload)?),
-            (Some(Kind::Names), Some(server)) => self.names = Some(parse_names(payload, server.version)?),
-            (Some(Kind::Frame), Some(server)) => {
+            (Some(MessageKind::ServerInfo), _) => self.handle_server_info(now, parse_server_info(payload)?),
+            (Some(MessageKind::Names), Some(server)) => self.names = Some(parse_names(payload, server.version)?),
+            (Some(MessageKind::Frame), Some(server)) => {
                 let clock_rate = server.clock_rate;
                 let frame = parse_frame(payload, server.version)?;
                 self.last_frame_at = now;

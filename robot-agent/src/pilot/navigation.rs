@@ -2,7 +2,7 @@
 
 use super::recovery::{Recovery, RecoveryAction};
 use super::regulator::SpeedRegulator;
-use super::starter::Starter;
+use super::starter::StictionCompensator;
 use super::steering::{Steering, Velocity};
 use jostle_shared::RobotId;
 use jostle_shared::drive::{Drive, Wheels};
@@ -31,7 +31,7 @@ pub(super) struct Navigation {
     /// `None` when the duties come straight from the calibration, as in the paper.
     regulator: Option<SpeedRegulator>,
     /// Present if the duties come straight from the calibration, and the wheels' starting duty is known.
-    starter: Option<Starter>,
+    starter: Option<StictionCompensator>,
     step: Option<Step>,
     steps_begun: u32,
     /// When the step's elapsed time was last updated. `None` while the robot is held or has no lease.
@@ -73,7 +73,7 @@ impl Navigation {
             steering: Steering::default(),
             recovery: Recovery::default(),
             regulator,
-            starter: start_duty.map(|start_duty| Starter::new(start_duty, drive.wheel_base)),
+            starter: start_duty.map(|start_duty| StictionCompensator::new(start_duty, drive.wheel_base)),
             step: None,
             steps_begun: 0,
             last_update_at: None,
@@ -105,7 +105,7 @@ impl Navigation {
     pub(super) fn halt(&mut self, stopped_at: f64) {
         self.steering.record(stopped_at, Velocity::default());
         self.regulator.iter_mut().for_each(|regulator| regulator.halt(stopped_at));
-        self.starter.iter_mut().for_each(Starter::halt);
+        self.starter.iter_mut().for_each(StictionCompensator::halt);
         self.last_update_at = None;
     }
 

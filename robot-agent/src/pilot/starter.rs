@@ -16,7 +16,7 @@ const MAX_FAILED_KICKS: u32 = 4;
 const CHECK_INTERVAL: f64 = 0.25;
 const MIN_TRAVEL: f64 = 0.002;
 
-pub(super) struct Starter {
+pub(super) struct StictionCompensator {
     start_duty: f64,
     wheel_base: f64,
     wheels: [WheelStart; 2],
@@ -35,7 +35,7 @@ struct WheelStart {
     travel: f64,
 }
 
-impl Starter {
+impl StictionCompensator {
     pub(super) fn new(start_duty: f64, wheel_base: f64) -> Self {
         Self { start_duty, wheel_base, wheels: Default::default(), last_pose: None, lag: 0.0 }
     }

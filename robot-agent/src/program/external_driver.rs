@@ -8,7 +8,7 @@ use crate::driver_address::DriverAddress;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{DriverStatus, RobotKind};
-use robot_agent::line_protocol::{Answer, AnswerReader, Protocol};
+use robot_agent::line_protocol::{AnswerReader, DriverAnswer, Protocol};
 use robot_agent::service::{MotorCommand, Motors};
 use std::collections::VecDeque;
 use std::fs::File;
@@ -170,15 +170,15 @@ impl State {
         if is_overdue { self.handle_timeout() } else { Ok(()) }
     }
 
-    fn handle_answer(&mut self, answer: Answer) {
+    fn handle_answer(&mut self, answer: DriverAnswer) {
         match answer {
-            Answer::Applied(volts) => {
+            DriverAnswer::Applied(volts) => {
                 *self.volts.lock().unwrap_or_else(PoisonError::into_inner) = volts;
                 if self.fault.take().is_some() {
                     tracing::info!("the motor driver {} answers", self.settings.address);
                 }
             }
-            Answer::Error(text) => self.set_fault(format!("it reports {text:?}")),
+            DriverAnswer::Error(text) => self.set_fault(format!("it reports {text:?}")),
         }
     }
 
@@ -221,7 +221,7 @@ impl State {
 }
 
 impl Connection {
-    fn read_answers(&mut self) -> io::Result<Vec<Answer>> {
+    fn read_answers(&mut self) -> io::Result<Vec<DriverAnswer>> {
         let mut bytes = [0; 4096];
         let answers = match self.file.read(&mut bytes) {
             Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
@@ -231,7 +231,7 @@ impl Connection {
         };
         for answer in &answers {
             let was_stop = self.unanswered.pop_front().is_some_and(|(_, is_stop)| is_stop);
-            self.has_reported_error = matches!(answer, Answer::Error(_));
+            self.has_reported_error = matches!(answer, DriverAnswer::Error(_));
             self.has_applied_stop = was_stop && !self.has_reported_error;
         }
         Ok(answers)

@@ -1,8 +1,8 @@
 //! Fuzz targets. Each feeds arbitrary bytes to a parser and to the code behind it, and checks what comes out.
 
 use jostle_pose_sources::natnet::{Client, UpAxis};
-use jostle_pose_sources::{Assembler, Mapping, Packet};
-use robot_agent::line_protocol::{Answer, AnswerReader};
+use jostle_pose_sources::{BodyMapping, FrameAssembler, Packet};
+use robot_agent::line_protocol::{AnswerReader, DriverAnswer};
 
 /// Splits an input into datagrams.
 const SEPARATOR: u8 = 0xfe;
@@ -27,16 +27,16 @@ pub fn driver_answers(bytes: &[u8]) {
     assert!(answers.len() <= bytes.iter().filter(|&&byte| byte == b'\n').count());
     for answer in answers {
         match answer {
-            Answer::Applied(volts) => assert!(volts.is_none_or(|volts| volts.is_finite() && volts > 0.0)),
-            Answer::Error(text) => assert!(!text.contains(char::is_control)),
+            DriverAnswer::Applied(volts) => assert!(volts.is_none_or(|volts| volts.is_finite() && volts > 0.0)),
+            DriverAnswer::Error(text) => assert!(!text.contains(char::is_control)),
         }
     }
 }
 
 /// Asserts that the frames are in order, are recent, and have finite poses.
 fn assemble(bytes: &[u8], mut parse: impl FnMut(f64, &[u8]) -> Option<Packet>) {
-    let mapping = Mapping { rotation: 0.5, names: [("red".into(), 1)].into(), ..Mapping::default() };
-    let mut assembler = Assembler::new(mapping, None, 1.0 / 30.0, 0.0);
+    let mapping = BodyMapping { rotation: 0.5, names: [("red".into(), 1)].into(), ..BodyMapping::default() };
+    let mut assembler = FrameAssembler::new(mapping, None, 1.0 / 30.0, 0.0);
     let mut last_captured = f64::NEG_INFINITY;
     let mut now = 0.0;
     for datagram in bytes.split(|&byte| byte == SEPARATOR) {

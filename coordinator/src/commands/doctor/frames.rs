@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering;
 const MIN_FRAME_RATE_SHARE: f64 = 0.8;
 
 /// The counts at the start of the observation.
-pub(super) struct FrameWatch {
+pub(super) struct InitialCounts {
     frames: FrameCounts,
     packets: u64,
 }
@@ -21,7 +21,7 @@ pub(super) struct ObservedFrames {
     packet_rate: f64,
 }
 
-impl FrameWatch {
+impl InitialCounts {
     pub(super) fn start(shared: &SharedState) -> Self {
         Self { frames: shared.snapshot().frames, packets: shared.packet_count.load(Ordering::Relaxed) }
     }

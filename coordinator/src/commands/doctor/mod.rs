@@ -12,7 +12,7 @@ use crate::session::{Options, Session};
 use crate::shared_state::Picture;
 use anyhow::{Result, ensure};
 use bundle::Bundle;
-use frames::FrameWatch;
+use frames::InitialCounts;
 use jostle_lab_core::{Diagnostic, LinkStalls, RobotSnapshot, Task};
 use jostle_shared::VERSION;
 use jostle_shared::limits::within;
@@ -112,7 +112,7 @@ fn run_checks(args: &Args, mut bundle: Option<&mut Bundle>) -> Result<usize> {
         session.connect().map(|address| format!("{address} forwards messages")).map_err(|error| format!("{error:#}"));
     let source = session.open_pose_source().map_err(|error| format!("{error:#}"));
     session.run(Task::Watch(SETTLING_TIME), |_| Ok(()))?;
-    let watch = FrameWatch::start(&session.shared);
+    let watch = InitialCounts::start(&session.shared);
     session.run(Task::Watch(args.watch), |_| Ok(()))?;
     let frames = watch.finish(&session.shared, args.watch);
     let snapshot = session.shared.snapshot();
