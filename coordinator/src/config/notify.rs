@@ -18,6 +18,10 @@ pub(crate) enum NotifyCommand {
 }
 
 impl NotifySettings {
+    pub(crate) fn is_enabled(&self) -> bool {
+        self.url.is_some() || self.command.is_some()
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         let is_http = |url: &str| reqwest::Url::parse(url).is_ok_and(|url| ["http", "https"].contains(&url.scheme()));
         ensure!(self.url.as_deref().is_none_or(is_http), "notify.url must be an HTTP or HTTPS URL");

@@ -25,7 +25,7 @@ static RESULT: OnceLock<String> = OnceLock::new();
 
 /// From here on, the command's end is notified. `work` is a subject for a sentence, such as "The trial".
 pub(crate) fn enable(config: &Config, work: String) {
-    if config.notify.url.is_some() || config.notify.command.is_some() {
+    if config.notify.is_enabled() {
         NOTIFIER.get_or_init(|| (config.notify.clone(), work));
     }
 }
@@ -74,7 +74,7 @@ pub(crate) fn finish(result: &Result<()>) {
 /// `None` if the lab has no notifier.
 pub(crate) fn send_test(settings: &NotifySettings) -> Option<Result<()>> {
     let notification = Notification::new(Event::Test, "This is a test from `coordinator doctor`.".into());
-    (settings.url.is_some() || settings.command.is_some()).then(|| notification.deliver(settings))
+    settings.is_enabled().then(|| notification.deliver(settings))
 }
 
 fn send(settings: &NotifySettings, event: Event, message: String) {

@@ -5,6 +5,7 @@
 
 use crate::board::SharedVoltage;
 use crate::driver_address::DriverAddress;
+use crate::guard::lock;
 use jostle_shared::RobotId;
 use jostle_shared::drive::Wheels;
 use jostle_shared::protocol::{DriverStatus, RobotKind};
@@ -13,7 +14,7 @@ use robot_agent::service::{MotorCommand, Motors};
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 pub(crate) const ANSWER_TIMEOUT: Duration = Duration::from_millis(500);
@@ -173,7 +174,7 @@ impl State {
     fn handle_answer(&mut self, answer: DriverAnswer) {
         match answer {
             DriverAnswer::Applied(volts) => {
-                *self.volts.lock().unwrap_or_else(PoisonError::into_inner) = volts;
+                *lock(&self.volts) = volts;
                 if self.fault.take().is_some() {
                     tracing::info!("the motor driver {} answers", self.settings.address);
                 }
@@ -215,7 +216,7 @@ impl State {
                 self.settings.address
             );
         }
-        *self.volts.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        *lock(&self.volts) = None;
         self.fault = Some(fault);
     }
 }
@@ -240,8 +241,4 @@ impl Connection {
     fn is_stopped(&self) -> bool {
         self.has_applied_stop && self.unanswered.iter().all(|&(_, is_stop)| is_stop)
     }
-}
-
-fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
-    state.lock().unwrap_or_else(PoisonError::into_inner)
 }

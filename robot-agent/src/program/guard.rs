@@ -88,6 +88,6 @@ fn run_watchdog(shared: &Mutex<MotorState>, exit_reason: &AtomicUsize) {
     }
 }
 
-fn lock(shared: &Mutex<MotorState>) -> MutexGuard<'_, MotorState> {
+pub(crate) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
